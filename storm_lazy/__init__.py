@@ -1,0 +1,55 @@
+"""LTL and ω-regular model checking for Storm, without determinisation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from storm_lazy.errors import (
+    InputError,
+    ModelError,
+    PropertyError,
+    ReadingWarning,
+    ResourceError,
+    StormLazyError,
+    UndecidedError,
+    UnsupportedError,
+)
+
+if TYPE_CHECKING:
+    from storm_lazy.api import check, check_all, model_checking
+    from storm_lazy.automata.constructions import construct
+    from storm_lazy.explicit.scheduler import Scheduler
+    from storm_lazy.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "ModelError",
+    "PropertyError",
+    "ReadingWarning",
+    "ResourceError",
+    "Result",
+    "Scheduler",
+    "StormLazyError",
+    "UndecidedError",
+    "UnsupportedError",
+    "check",
+    "check_all",
+    "construct",
+    "model_checking",
+]
+
+# These load Storm, Spot and numpy, which `storm-lazy --help` must not wait for.
+_HOMES = {
+    **dict.fromkeys(("check", "check_all", "model_checking"), "api"),
+    "construct": "automata.constructions", "Scheduler": "explicit.scheduler", "Result": "result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'storm_lazy' has no attribute {name!r}")
+    return getattr(import_module(f"storm_lazy.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,158 @@
+"""The Python entry points."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from storm_lazy.automata.spot_bridge import is_automaton
+from storm_lazy.checker.ownership import only_storm_can, storm_is_quicker
+from storm_lazy.errors import InputError, Place, PropertyError
+from storm_lazy.files import PathLike
+from storm_lazy.job import Job, open_source
+from storm_lazy.limits import deep_recursion
+from storm_lazy.options import ENGINES, Options, check_choice, make_options, parse_constants, pick_arithmetic
+from storm_lazy.properties.parser import parse
+from storm_lazy.properties.printer import show
+from storm_lazy.properties.syntax import Node, Operator, Property
+from storm_lazy.result import Result
+from storm_lazy.storm.delegation import check_unchanged, precision_of
+from storm_lazy.storm.model import SparseModel
+from storm_lazy.storm.sources import BuiltSource, formula_of, name_of, storm_node
+
+_FORMATS = {".jani": "jani", ".drn": "drn", ".umb": "umb"}
+
+
+def check_all(
+    model: PathLike,
+    properties: Any = None,
+    *,
+    constants: Mapping[str, Any] | str | None = None,
+    engine: str = "sparse",
+    exact: bool = False,
+    parametric: bool = False,
+    precision: float = 1e-6,
+    only_initial_states: bool = True,
+    extract_scheduler: bool = False,
+    draw_product: bool = False,
+    fallback: str = "multi-breakpoint",
+    route: str = "auto",
+    disable: Iterable[str] = (),
+    direction: str | None = None,
+    atoms: Mapping[str, str] | None = None,
+) -> list[Result]:
+    """Build a model file once and check each property: text, a property file, a Spot automaton, or a list of these.
+
+    With no properties, those of a JANI file are checked. A property that fails has its `error` set.
+    """
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"expected the path of a model file, not {type(model).__name__}; see model_checking")
+    check_choice("engine", engine, ENGINES)
+    options = make_options(precision, fallback, route, disable)
+    options = options._replace(extract_scheduler=extract_scheduler, draw_product=draw_product)
+    path, values = os.fspath(model), parse_constants(constants or {})
+    suffix = os.path.splitext(path.lower().removesuffix(".gz").removesuffix(".xz"))[1]
+    source = open_source(path, _FORMATS.get(suffix, "prism"), values, pick_arithmetic(exact, parametric))
+    job = Job(source, values, options, engine)
+    if properties is None:
+        job.add_jani_properties([])
+    else:
+        for prop in properties if isinstance(properties, list | tuple) else [properties]:
+            _add(job, prop, direction, atoms)
+    job.check_constants()
+    return [job.answer(prop, not only_initial_states) for prop in job.properties]
+
+
+def check(model: PathLike, prop: Any = None, **options: Any) -> Result:
+    """Check one property of a PRISM, JANI, DRN or UMB file. The keyword arguments are those of `check_all`."""
+    return _single(check_all(model, prop, **options), "use check_all")
+
+
+def model_checking(
+    model: Any,
+    property: Any,
+    *,
+    only_initial_states: bool = False,
+    extract_scheduler: bool = False,
+    environment: Any = None,
+    precision: float | None = None,
+    draw_product: bool = False,
+    fallback: str = "multi-breakpoint",
+    route: str = "auto",
+    disable: Iterable[str] = (),
+    direction: str | None = None,
+    atoms: Mapping[str, str] | None = None,
+    **storm_arguments: Any,
+) -> Any:
+    """In place of `stormpy.model_checking`, on a sparse model that stormpy built.
+
+    The property is stormpy's, or text, or a Spot automaton; a list of them gives a list of results. A stormpy
+    property that is not ours gets Storm's own result, for which `storm_arguments` are passed on.
+    """
+    if precision is None:
+        precision = 1e-6 if environment is None else precision_of(environment)
+    options: Options = make_options(precision, fallback, route, disable)
+    options = options._replace(extract_scheduler=extract_scheduler, draw_product=draw_product)
+    if unknown := set(storm_arguments) - {"force_fully_observable", "hint", "uncertainty_resolution_mode", "engine"}:
+        raise TypeError(f"model_checking() got an unexpected keyword argument {min(unknown)!r}")
+    job = Job(BuiltSource(SparseModel(model)), {}, options)
+
+    def answer(prop: Any) -> Any:
+        known = len(job.properties)
+        _add(job, prop, direction, atoms)
+        if formula_of(prop) is not None and _passes_to_storm(job, job.properties[-1].formula):
+            common = {"only_initial_states": only_initial_states, "extract_scheduler": extract_scheduler}
+            return check_unchanged(model, prop, environment=environment, **common, **storm_arguments)
+        return _single([job.answer(each, not only_initial_states) for each in job.properties[known:]], "pass a list")
+
+    return [answer(prop) for prop in property] if isinstance(property, list | tuple) else answer(property)
+
+
+def _single(results: list[Result], advice: str) -> Result:
+    for result in results:
+        if result.error:
+            raise result.error
+    if len(results) != 1:
+        raise InputError(f"expected one property, found {len(results)}; {advice}")
+    return results[0]
+
+
+def _add(job: Job, prop: Any, direction: str | None, atoms: Mapping[str, str] | None) -> None:
+    if is_automaton(prop):
+        if direction is not None:
+            check_choice("direction", direction, ("min", "max"))
+        meanings = [parse(text, f'atom "{name}"') for name, text in (atoms or {}).items()]
+        path = Node("hoa", meanings, (prop, tuple(atoms or ())), Place("automaton"))
+        query = Node("operator", [path], Operator("P", direction), Place("automaton"))
+        job.add(Property(None, show(query), query))
+    elif direction is not None or atoms is not None:
+        raise InputError("direction and atoms go only with a Spot automaton")
+    elif isinstance(prop, str | os.PathLike):
+        job.add_text_or_file(prop)
+    elif (formula := formula_of(prop)) is not None:
+        # stormpy's formula tree hides X and the Boolean path operators, so its text is all there is.
+        text = str(formula)
+        try:
+            with deep_recursion():
+                tree = parse(text, from_storm=True)
+        except PropertyError:
+            tree = storm_node(formula)
+        is_foreign = tree.op == "multi" or (tree.op == "operator" and tree.value.kind != "P")
+        job.add(Property(name_of(prop), text, storm_node(formula) if is_foreign and not _has_ltl(tree) else tree))
+    else:
+        raise InputError(f"expected a property as text, a file, a stormpy property or a Spot automaton, not {prop!r}")
+
+
+def _has_ltl(tree: Node) -> bool:
+    """Whether a P operator below the top has more than one temporal operator."""
+    nested = [node.args[0] for node in tree.walk() if node.op == "operator" and node.value.kind == "P"]
+    return tree.op != "multi" and any(operand.temporal for path in nested for operand in path.operands)
+
+
+def _passes_to_storm(job: Job, formula: Node | Exception) -> bool:
+    if not isinstance(formula, Node) or formula.op not in ("operator", "storm"):
+        return False
+    if formula.op == "storm":
+        return True
+    info = job.engine.info
+    is_plain = formula.type == "number" and not job.options.extract_scheduler and not job.options.draw_product
+    return not _has_ltl(formula) and (only_storm_can(formula, info) or (is_plain and storm_is_quicker(formula, info)))

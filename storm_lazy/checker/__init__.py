@@ -1,0 +1,1 @@
+"""From a property down to "P of this automaton": operators, thresholds, filters and nesting."""

@@ -1,0 +1,64 @@
+"""Which operators are Storm's, and how they are put to it."""
+
+from fractions import Fraction
+
+from storm_lazy.engine import ModelInfo
+from storm_lazy.limits import MAX_STEP_BOUND
+from storm_lazy.properties.paths import step_window
+from storm_lazy.properties.scope import number_node
+from storm_lazy.properties.syntax import Node
+
+_OPPOSITE = {"min": "max", "max": "min", "<": ">", "<=": ">=", ">": "<", ">=": "<=", None: None}
+#: Up to this many transitions, a product with a step counter is quick.
+_SMALL_PRODUCT = 20_000_000
+
+
+def _is_plain_bounded(path: Node) -> bool:
+    return bool(path.temporal and path.bounds) and not any(operand.temporal for operand in path.operands)
+
+
+def only_storm_can(node: Node, info: ModelInfo) -> bool:
+    if node.op != "operator" or node.value.kind != "P" or node.args[0].op == "given":
+        return True
+    path = node.args[0]
+    if not _is_plain_bounded(path):
+        return False
+    unit = path.bounds[0].value.unit
+    if len(path.bounds) > 1 or unit.startswith("rew") or (not info.discrete_time and unit != "steps"):
+        return True
+    first, last = step_window(path.bounds[0])
+    return max(first - 1, last or 0) > MAX_STEP_BOUND
+
+
+def storm_is_quicker(node: Node, info: ModelInfo) -> bool:
+    """Storm checks `a U<=k b` in k sweeps, with no product. Its duals stay with us while that is cheap, since
+    1 - x loses a probability that is tiny."""
+    path = node.args[0]
+    if not (_is_plain_bounded(path) and info.discrete_time) or info.arithmetic == "parametric":
+        return False
+    first, last = step_window(path.bounds[0])
+    if first > 0 or last is None or last < 0:
+        return False
+    return path.op in ("F", "U") or last * info.transitions > _SMALL_PRODUCT
+
+
+def dual(node: Node) -> Node | None:
+    """Storm has no bounded G, W or R. For those, the operator over the negated path, which is a bounded U."""
+    if node.op != "operator" or node.value.kind != "P" or node.args[0].op not in ("G", "W", "R"):
+        return None
+    path = node.args[0]
+
+    def negated(operand: Node) -> Node:
+        return Node("!", [operand], type="bool")
+
+    left, right = path.operands[0], path.operands[-1]
+    if path.op == "G":
+        operands = [Node("bool", value=True, type="bool"), negated(right)]
+    elif path.op == "R":
+        operands = [negated(left), negated(right)]
+    else:
+        operands = [Node("&", [side, negated(right)], type="bool") for side in (left, negated(left))]
+    operator = node.value._replace(direction=_OPPOSITE[node.value.direction], relation=_OPPOSITE[node.value.relation])
+    thresholds = [number_node(1 - Fraction(limit.value), limit.place) for limit in node.args[1:]]
+    until = Node("U", [*operands, *path.bounds], place=path.place, type="bool")
+    return Node("operator", [until, *thresholds], operator, node.place, node.type)

@@ -1,0 +1,1 @@
+"""The `storm-lazy` command and its reports."""

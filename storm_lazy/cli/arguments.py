@@ -1,0 +1,102 @@
+"""The command's flags, which are Storm's where Storm has one."""
+
+import argparse
+import math
+from typing import NoReturn
+
+from storm_lazy import __version__
+from storm_lazy.errors import InputError
+from storm_lazy.options import CONSTRUCTIONS, ENGINES, FALLBACKS, ROUTES, SWITCHES
+
+MODEL_FLAGS = {"prism": "prism", "jani": "jani", "explicit_drn": "drn", "explicit_umb": "umb"}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def positive(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number <= 1e9:
+        raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+    return number
+
+
+def make_parser() -> Parser:
+    parser = Parser(
+        prog="storm-lazy",
+        description="The probability of LTL and omega-regular properties of Markov chains and MDPs.",
+        epilog="Exit status: 0 answered, 2 bad input, 3 out of time, memory or precision.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"storm-lazy {__version__}")
+    group = parser.add_argument_group("model")
+    model = group.add_mutually_exclusive_group()
+    model.add_argument("--prism", metavar="FILE", help="a PRISM model")
+    model.add_argument("--jani", metavar="FILE", help="a JANI model")
+    model.add_argument("--explicit-drn", "-drn", metavar="FILE", help="a DRN model")
+    model.add_argument("--explicit-umb", "-umb", metavar="FILE", help="a UMB model")
+    group.add_argument("--constants", "-const", action="append", default=[], metavar="N=1,p=0.5", help="open constants")
+    group.add_argument("--prismcompat", "-pc", action="store_true", help="accepted, and always on")
+
+    group = parser.add_argument_group("properties")
+    group.add_argument(
+        "--prop", "-prop", nargs="+", metavar=("TEXT|FILE", "NAMES"), help="properties; NAMES picks some, as a,b"
+    )
+    group.add_argument(
+        "--janiproperty", "-jprop", nargs="?", const="", metavar="NAMES", help="the JANI file's own; all by default"
+    )
+
+    group = parser.add_argument_group("method")
+    group.add_argument("--engine", "-e", choices=ENGINES, default="sparse", help="sparse matrices or BDDs")
+    group.add_argument("--exact", action="store_true", help="compute with fractions")
+    group.add_argument("--parametric", action="store_true", help="give a rational function of the open constants")
+    group.add_argument("--precision", "-eps", type=positive, default=1e-6, metavar="EPS", help="relative; default 1e-6")
+    group.add_argument("--timeout", "-t", type=positive, metavar="SECONDS", help="for the whole command")
+    group.add_argument("--fallback", choices=FALLBACKS, default=FALLBACKS[0], help="the last decision layer")
+    group.add_argument("--route", choices=ROUTES, default="auto", help="how a formula becomes an automaton")
+    group.add_argument(
+        "--disable", action="append", default=[], metavar="A,B", help=f"switch off any of: {', '.join(SWITCHES)}"
+    )
+
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+    group.add_argument("--exportresult", metavar="FILE", help="every state's value, as .json or .csv")
+    group.add_argument("--exportscheduler", metavar="FILE", help="an optimal scheduler, as JSON")
+    group.add_argument("--exportproduct", metavar="FILE", help="a small subset product, as DOT")
+
+    group = parser.add_argument_group("automata, with no model")
+    group.add_argument(
+        "--construct",
+        nargs=2,
+        metavar=("KIND", "FORMULA|FILE"),
+        help=f"print an automaton; KIND is one of: {', '.join(CONSTRUCTIONS)}",
+    )
+    group.add_argument("--format", choices=("hoa", "dot"), default="hoa", help="for --construct; default hoa")
+    return parser
+
+
+def parse_arguments(words: list[str]) -> argparse.Namespace:
+    parser = make_parser()
+    arguments = parser.parse_args(words)
+    models = [
+        (getattr(arguments, flag), kind) for flag, kind in MODEL_FLAGS.items() if getattr(arguments, flag) is not None
+    ]
+    if arguments.construct:
+        if models or arguments.prop or arguments.json:
+            parser.error("--construct takes no model, --prop or --json")
+        return arguments
+    if not models:
+        parser.error("give a model with --prism, --jani, --explicit-drn or --explicit-umb")
+    ((arguments.model, arguments.model_format),) = models
+    if not arguments.prop and arguments.janiproperty is None:
+        parser.error("give a property with --prop" + " or --janiproperty" * bool(arguments.jani))
+    if arguments.prop and len(arguments.prop) > 2:
+        parser.error("--prop takes one text or file; put the property in single quotes")
+    if arguments.exportresult and not arguments.exportresult.lower().endswith((".json", ".csv")):
+        parser.error("the file of --exportresult must end in .json or .csv")
+    return arguments

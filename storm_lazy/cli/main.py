@@ -1,0 +1,82 @@
+"""The command. It only supervises and prints: the work, and the heavy libraries, are in a child process."""
+
+import argparse
+import os
+import sys
+import time
+from typing import Any
+
+from storm_lazy.cli.arguments import parse_arguments
+from storm_lazy.cli.report import Report
+from storm_lazy.errors import InputError, StormLazyError, out_of_memory
+from storm_lazy.files import check_writable, partial_name
+from storm_lazy.processes import Child, Send, Stopped, stop_on_signals
+
+
+def main(words: list[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    report = Report(as_json="--json" in words)
+    try:
+        with stop_on_signals():
+            arguments = parse_arguments(words)
+            _check_outputs(arguments)
+            _supervise(arguments, report)
+    except StormLazyError as error:
+        report.fail(str(error), error.exit_status)
+    except Stopped as stop:
+        report.fail("interrupted", 128 + stop.signal)
+    except BrokenPipeError:
+        pass
+    return report.finish()
+
+
+def _outputs(arguments: argparse.Namespace) -> list[str]:
+    return [path for path in (arguments.exportresult, arguments.exportscheduler, arguments.exportproduct) if path]
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    taken = {os.path.realpath(path) for path in (getattr(arguments, "model", ""), *(arguments.prop or ())[:1])}
+    for path in _outputs(arguments):
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: this file is already an input or another output of the command")
+        taken.add(os.path.realpath(path))
+
+
+def _work(send: Send, arguments: argparse.Namespace, skip: int) -> None:
+    from storm_lazy.cli.worker import work
+
+    work(send, arguments, skip)
+
+
+def _supervise(arguments: argparse.Namespace, report: Report) -> None:
+    """If the child dies on one property, a new child takes the rest."""
+    deadline = None if arguments.timeout is None else time.monotonic() + arguments.timeout
+    while True:
+        activity, writing, checking = "starting", None, False
+        with Child(_work, arguments, report.answered) as child:
+            try:
+                for event in child.events(deadline, report.tick):
+                    kind: str = event[0]
+                    content: Any = event[1]
+                    activity = content if kind == "progress" else activity
+                    writing = content if kind == "writing" else writing
+                    checking |= kind == "model"
+                    report.handle(kind, content)
+            finally:
+                child.stop()
+                if writing and os.path.exists(leftover := partial_name(writing, child.pid)):
+                    os.unlink(leftover)
+        if child.outcome == "done":
+            return
+        during = activity if not checking else "checking"
+        message, status = {
+            "timeout": (f"out of time after {arguments.timeout or 0:g} s, while {during}", 3),
+            "memory": (out_of_memory(during, arguments.engine), 3),
+        }.get(child.outcome, (f"failed while {during}: {child.failure}", 1 if checking else 2))
+        if child.outcome == "timeout" or not checking or not report.unanswered:
+            report.fail(message if checking or arguments.construct else f"{arguments.model}: {message}", status)
+            return
+        report.fail_next(message, status)
+        if not report.unanswered:
+            return

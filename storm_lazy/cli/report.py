@@ -1,0 +1,163 @@
+"""What the command prints: the plain report as results come, or one JSON document at the end."""
+
+import json
+import os
+import re
+import sys
+import time
+from typing import Any
+
+_VERSION = 1
+_QUIET_SECONDS = 1.0
+_LISTED_STATES = 100
+
+
+def to_json(document: Any) -> str:
+    """JSON has no word for an infinite expected reward, but every reader takes 1e999 as one."""
+    spelling = {"Infinity": "1e999", "NaN": "null"}
+    text = json.dumps(document)
+    if any(word in text for word in spelling):
+        return re.sub(r'"(?:[^"\\]|\\.)*"|Infinity|NaN', lambda match: spelling.get(match[0], match[0]), text)
+    return text
+
+
+class Report:
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._model: dict[str, Any] | None = None
+        self._properties: list[dict[str, Any]] = []
+        self._results: list[dict[str, Any]] = []
+        self._notices: set[str] = set()
+        self._error: str | None = None
+        self._status = 0
+        self._activity = "starting"
+        self._start = time.monotonic()
+        self._shows_progress = False
+
+    @property
+    def answered(self) -> int:
+        return len(self._results)
+
+    @property
+    def unanswered(self) -> list[dict[str, Any]]:
+        return self._properties[self.answered :]
+
+    def handle(self, kind: str, content: Any) -> None:
+        if kind == "progress":
+            self._activity = content
+        elif kind == "notice" and content not in self._notices:
+            self._notices.add(content)
+            self._say(f"storm-lazy: {content}", to_error=True)
+        elif kind == "properties":
+            self._properties = content
+        elif kind == "model" and self._model is None:
+            self._model = content
+            self._say(_model_lines(content))
+        elif kind == "result":
+            self._add(content)
+        elif kind == "text":
+            self._say(content.rstrip("\n"))
+        elif kind == "failure":
+            self.fail(*content)
+
+    def tick(self) -> None:
+        """Show what is going on, once it has gone on for a while and somebody is watching."""
+        elapsed = time.monotonic() - self._start
+        if elapsed > _QUIET_SECONDS and sys.stderr.isatty():
+            position = f"property {self.answered + 1} of {len(self._properties)}: " * bool(
+                self._model and self.unanswered
+            )
+            print(f"\r\x1b[K{position}{self._activity} ... {elapsed:.0f} s", end="", file=sys.stderr, flush=True)
+            self._shows_progress = True
+
+    def _add(self, entry: dict[str, Any], quiet: bool = False) -> None:
+        self._status = max(self._status, entry.pop("status", 0))
+        self._results.append(entry)
+        if "error" not in entry or entry["value"] is not None:
+            self._say(_result_lines(entry))
+        if "error" in entry and not quiet:
+            which = f"{_title(entry)}: " if len(self._properties) > 1 else ""
+            self._say(f"storm-lazy: error: {which}{entry['error']}", to_error=True)
+
+    def fail_next(self, message: str, status: int, quiet: bool = False) -> None:
+        empty = {"value": None, "bounds": None, "exact": None, "statistics": {}}
+        self._add(self.unanswered[0] | empty | {"error": message, "status": status}, quiet)
+
+    def fail(self, message: str, status: int) -> None:
+        """The command ends here; the results so far are kept."""
+        self._error, self._status = message, status
+        self._say(f"storm-lazy: error: {message}", to_error=True)
+        while self.unanswered:
+            self.fail_next(message, status, quiet=True)
+
+    def finish(self) -> int:
+        self._clear_progress()
+        try:
+            if self._as_json:
+                document = {"version": _VERSION, "model": self._model, "results": self._results}
+                print(to_json(document | ({"error": self._error} if self._error else {})))
+            sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return self._status
+
+    def _say(self, text: str, to_error: bool = False) -> None:
+        if to_error or not self._as_json:
+            self._clear_progress()
+            stream = sys.stderr if to_error else sys.stdout
+            # A file's text must not steer the terminal, nor fail on one that lacks its characters.
+            text = re.sub(r"[\x00-\x08\x0b-\x1f\x7f]", lambda match: ascii(match[0])[1:-1], text)
+            encoding = stream.encoding or "utf-8"
+            print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+    def _clear_progress(self) -> None:
+        if self._shows_progress:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._shows_progress = False
+
+
+def _title(entry: dict[str, Any]) -> str:
+    text = entry["property"]
+    return f'"{entry["name"]}"' if entry["name"] else text if len(text) <= 60 else text[:57] + "..."
+
+
+def _model_lines(model: dict[str, Any]) -> str:
+    choices = f"{model['choices']:,} choices, " if model["type"] in ("mdp", "ma") else ""
+    sizes = f"{model['states']:,} states ({model['initial_states']:,} initial), {choices}{model['transitions']:,} transitions"
+    return f"Model     {model['file']}: {model['type'].upper()}, {sizes}, built in {model['seconds']:.2f} s"
+
+
+def show_value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(show_value, value))}]"
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() and abs(value) < 2**53 else f"{value:.10g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _result_lines(entry: dict[str, Any]) -> str:
+    value, bounds, statistics = entry["value"], entry["bounds"], entry["statistics"]
+    shown = show_value(entry["exact"] or entry.get("details") or value)
+    if entry["exact"] and value is not None and show_value(value) != shown:
+        shown += f"  (about {show_value(value)})"
+    elif bounds and not isinstance(value, list) and show_value(bounds[0]) != show_value(bounds[1]):
+        shown += f"  (within {show_value(bounds)})"
+    name = f'"{entry["name"]}": ' if entry["name"] else ""
+    lines = ["", f"Property  {name}{entry['property']}", f"Result    {shown}"]
+    for row in entry.get("states", [])[:_LISTED_STATES]:
+        state = ", ".join(f"{key}={show_value(each)}" for key, each in row["valuation"].items()) or row["state"]
+        lines.append(f"          ({state}): {show_value(row['exact'] or row['value'])}")
+    if (more := len(entry.get("states", [])) - _LISTED_STATES) > 0:
+        lines.append(f"          and {more:,} more states, which --json lists")
+    layers = [
+        f"{layer} {counts['accepted']:,} accepted, {counts['rejected']:,} rejected"
+        for layer, counts in statistics["layers"].items()
+        if any(counts.values())
+    ]
+    details = {
+        "Route": statistics["route"],
+        "Sizes": ", ".join(f"{name} {size:,}" for name, size in statistics["sizes"].items() if size),
+        "Decided": "; ".join(layers),
+        "Seconds": ", ".join(f"{phase} {seconds:.3f}" for phase, seconds in statistics["seconds"].items()),
+    }
+    return "\n".join(lines + [f"{title:<10}{text}" for title, text in details.items() if text])

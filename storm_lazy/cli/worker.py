@@ -1,0 +1,106 @@
+"""The command's work, done in the child process and sent to the parent as events."""
+
+import argparse
+import os
+import warnings
+
+from storm_lazy.cli import documents
+from storm_lazy.errors import InputError, StormLazyError
+from storm_lazy.files import write_whole
+from storm_lazy.job import Job, open_source
+from storm_lazy.options import make_options, parse_constants, pick_arithmetic
+from storm_lazy.processes import Send
+from storm_lazy.result import Result, state_table
+from storm_lazy.statistics import listener
+
+
+def work(send: Send, arguments: argparse.Namespace, skip: int) -> None:
+    """`skip` properties were answered by an earlier child."""
+    listener.progress = lambda activity: send("progress", activity)
+    listener.notice = lambda message: send("notice", message)
+    warnings.showwarning = lambda message, *_, **__: send("notice", f"warning: {message}")
+    try:
+        if arguments.construct:
+            from storm_lazy.automata.constructions import construct
+
+            send("text", construct(*arguments.construct).to_str(arguments.format))
+        else:
+            _check(send, arguments, skip)
+    except StormLazyError as error:
+        send("failure", (str(error), error.exit_status))
+
+
+def load_job(arguments: argparse.Namespace) -> Job:
+    options = make_options(arguments.precision, arguments.fallback, arguments.route, ",".join(arguments.disable))
+    options = options._replace(
+        extract_scheduler=bool(arguments.exportscheduler), draw_product=bool(arguments.exportproduct)
+    )
+    constants = parse_constants(",".join(arguments.constants))
+    arithmetic = pick_arithmetic(arguments.exact, arguments.parametric)
+    job = Job(
+        open_source(arguments.model, arguments.model_format, constants, arithmetic),
+        constants,
+        options,
+        arguments.engine,
+    )
+    if arguments.prop:
+        job.add_text_or_file(arguments.prop[0])
+        if names := _names(arguments.prop[1:]):
+            if missing := set(names) - {prop.name for prop in job.properties}:
+                raise InputError(f"no property is called {', '.join(sorted(missing))}")
+            job.properties = [prop for prop in job.properties if prop.name in names]
+    if arguments.janiproperty is not None:
+        job.add_jani_properties(_names([arguments.janiproperty]))
+    job.check_constants()
+    return job
+
+
+def _names(words: list[str]) -> list[str]:
+    return [name for word in words if word != "all" for name in map(str.strip, word.split(",")) if name]
+
+
+def _check(send: Send, arguments: argparse.Namespace, skip: int) -> None:
+    job = load_job(arguments)
+    if arguments.exportresult and arguments.engine == "dd":
+        raise InputError("--exportresult lists every state, which the dd engine does not; use --engine sparse")
+    send("properties", [{"name": prop.name, "property": prop.text} for prop in job.properties])
+    if job.has_work:
+        info = job.engine.info._asdict()
+        send("model", {"file": arguments.model, "engine": arguments.engine, **info, "seconds": job.build_seconds})
+    for number, prop in list(enumerate(job.properties, start=1))[skip:]:
+        result = job.answer(prop, all_states=bool(arguments.exportresult))
+        entry = documents.result_entry(result)
+        if not result.error:
+            try:
+                _export(send, arguments, result, f"-{number}" * (len(job.properties) > 1))
+            except StormLazyError as error:
+                entry |= {"error": str(error), "status": error.exit_status}
+        send("result", entry)
+
+
+def _export(send: Send, arguments: argparse.Namespace, result: Result, tag: str) -> None:
+    """With several properties, each file's name gets the property's number."""
+
+    def named(path: str) -> str:
+        path = tag.join(os.path.splitext(path))
+        send("writing", path)
+        return path
+
+    if path := arguments.exportresult:
+        format = documents.values_as_csv if path.lower().endswith(".csv") else documents.values_as_json
+        write_whole(named(path), format(result, state_table(result)))
+    lacking = []
+    if arguments.exportscheduler and result.scheduler:
+        result.scheduler.save(named(arguments.exportscheduler))
+    elif arguments.exportscheduler:
+        lacking.append(
+            "no scheduler was written: that takes Pmin or Pmax of an untimed formula, on a model with choices"
+        )
+    if arguments.exportproduct and result.drawing:
+        write_whole(named(arguments.exportproduct), result.drawing)
+    elif arguments.exportproduct:
+        lacking.append("no product was written: that takes a P operator with an untimed formula")
+    if lacking and not tag:
+        raise InputError("; ".join(lacking))
+    for message in lacking:
+        send("notice", f"warning: {result.name or result.property}: {message}")

@@ -1,0 +1,102 @@
+"""What the checker asks of an engine, and what it gets back."""
+
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+from storm_lazy.automata.goal import Goal
+from storm_lazy.options import Options
+from storm_lazy.properties.expressions import Array
+from storm_lazy.properties.syntax import Node
+from storm_lazy.statistics import Statistics
+
+#: An engine's set of states; it has `&`, `|` and `~`.
+States = TypeVar("States", bound=Any)
+
+
+class ModelInfo(NamedTuple):
+    #: "dtmc", "ctmc", "mdp" or "ma".
+    type: str
+    #: "float", "exact" or "parametric".
+    arithmetic: str
+    states: int
+    initial_states: int
+    choices: int
+    transitions: int
+
+    @property
+    def nondeterministic(self) -> bool:
+        return self.type in ("mdp", "ma")
+
+    @property
+    def discrete_time(self) -> bool:
+        return self.type in ("dtmc", "mdp")
+
+
+class Alphabet(NamedTuple):
+    """The valuations of some atoms that occur in the model."""
+
+    size: int
+    #: For each atom, the bit set of the letters in which it holds.
+    members: list[int]
+    #: Which states have which letter, in the engine's own form.
+    letters: Any
+
+
+class Values(NamedTuple):
+    """A number with sound bounds for each cell: a state, or in the symbolic engine also a set of states.
+
+    Cells that were not asked for hold anything. Exact values are their own bounds.
+    """
+
+    value: Array
+    lower: Array
+    upper: Array
+    #: The cells, in the engine's own form.
+    cells: Any = None
+    #: False where Storm gave no bounds, and the value stands in for them.
+    bounded: bool = True
+    scheduler: Any = None
+    drawing: str | None = None
+
+
+class Query(NamedTuple):
+    """The greatest probability of a goal in the `wanted` states, or one minus that if `complement`."""
+
+    goal: Goal
+    alphabet: Alphabet
+    wanted: Any
+    complement: bool
+    #: None asks for fractions even of a floating-point model.
+    precision: float | None
+    #: Whether it is enough to tell 0, 1 and "between" apart; the last is then given as 1/2.
+    qualitative: bool
+    options: Options
+    statistics: Statistics
+
+
+class Engine(Protocol[States]):
+    info: ModelInfo
+    everywhere: States
+    initial: States
+    #: The sparse Storm model, which can take what is not ours; None in the symbolic engine.
+    model: Any
+
+    def states(self, formula: Node) -> States:
+        """Where a formula over variables and labels holds."""
+
+    def count(self, states: States) -> int: ...
+
+    def alphabet(self, atoms: list[States]) -> Alphabet: ...
+
+    def solve(self, query: Query) -> Values: ...
+
+    def counts(self, values: Values, states: States) -> Array:
+        """How many of the states each cell has."""
+
+    def select(self, values: Values, chosen: Array) -> States:
+        """The states of the chosen cells."""
+
+    def spread(self, value: Array, lower: Array, upper: Array) -> Values:
+        """The one number in these arrays, for every state."""
+
+    def indicator(self, states: States) -> Values:
+        """True in the states, and False elsewhere."""

@@ -1,0 +1,59 @@
+"""The exceptions and the warning that users see."""
+
+from typing import NamedTuple
+
+
+class Place(NamedTuple):
+    """A position in the user's own file or text. Lines and columns count from 1; 0 is unknown."""
+
+    source: str
+    line: int = 0
+    column: int = 0
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in self if part)
+
+
+class StormLazyError(Exception):
+    """The base of every error that storm-lazy raises on purpose."""
+
+    exit_status = 2
+
+    def __init__(self, message: str, place: Place | None = None) -> None:
+        super().__init__(f"{place}: {message}" if place else message)
+        self.place = place
+
+
+class InputError(StormLazyError):
+    """A file, option or argument is wrong."""
+
+
+class ModelError(InputError):
+    """The model cannot be read or built."""
+
+
+class PropertyError(InputError):
+    """The property is malformed, or does not fit the model."""
+
+
+class UnsupportedError(InputError):
+    """The input is well formed, but outside what storm-lazy or the chosen engine answers."""
+
+
+class ResourceError(StormLazyError):
+    """Time or memory ran out."""
+
+    exit_status = 3
+
+
+class UndecidedError(ResourceError):
+    """A probability lies too close to its threshold to compare them at the available precision."""
+
+
+class ReadingWarning(UserWarning):
+    """Storm reads the same property text differently."""
+
+
+def out_of_memory(activity: str, engine: str) -> str:
+    advice = "; --engine dd needs no explicit state space" if engine == "sparse" else ""
+    return f"out of memory while {activity}{advice}"

@@ -1,0 +1,1 @@
+"""The layered decision on sparse products, and schedulers."""

@@ -1,0 +1,209 @@
+"""Running probes on the end components of a sparse subset product."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storm_lazy.automata.probes import Probe
+from storm_lazy.automata.protocol import Letter, Numbered
+from storm_lazy.engine import Query
+from storm_lazy.explicit import shortcuts
+from storm_lazy.explicit.emerson_lei import Found, find_accepting
+from storm_lazy.explicit.subset_product import SubsetProduct
+from storm_lazy.explicit.witnesses import supersets_of_witnesses
+from storm_lazy.graph.arrays import Indices, Mask, distinct, indices, ranges
+from storm_lazy.graph.end_components import EndComponents, all_end_components
+from storm_lazy.graph.marks import Marking
+from storm_lazy.graph.product import Product, build_product
+
+#: A probe takes the components in waves, so that what one wave proves can spare the next. The first wave has
+#: this share of the product, or this many states if that is more; each later one is larger by the factor.
+_FIRST_WAVE_SHARE, _FIRST_WAVE_STATES, _WAVE_GROWTH = 1 / 16, 2_000, 4
+
+
+class Witness(NamedTuple):
+    """Accepting end components of a probe's product, whose base graph is the subset product."""
+
+    product: Product
+    marking: Marking
+    found: Found
+    #: The marks that a scheduler may have to visit.
+    recurring: int
+
+
+class ExplicitArena:
+    """A set of components is a mask over their numbers."""
+
+    def __init__(self, base: SubsetProduct, query: Query) -> None:
+        self.base = base
+        self.components = all_end_components(base.product.graph)
+        count = len(self.components.roots)
+        self.undecided = np.ones(count, bool)
+        self.accepted = np.zeros(count, bool)
+        #: The layer or lever that decided each component; empty for one left open.
+        self.deciders = np.full(count, "", object)
+        self.witnesses: list[Witness] = []
+        self._options = query.options
+        self._statistics = query.statistics
+        self._has_news = bool(base.won.any())
+
+    @property
+    def goal(self) -> Mask:
+        """The accepting region, as far as it is known."""
+        return self.components.states_of(self.accepted) | self.base.won
+
+    def is_empty(self, components: Mask) -> bool:
+        return not components.any()
+
+    def having(self, case: int, wanted: Callable[[Any], bool]) -> Mask:
+        fitting = np.array([wanted(subsets[case]) for subsets in self.base.subsets] + [False, False], bool)
+        result = np.zeros(len(self.undecided) + 1, bool)
+        if fitting[:-2].all():
+            return ~result[:-1]
+        result[self.components.of_state[fitting[self.base.product.memory]]] = True
+        return result[:-1]
+
+    def steps(self, case: int, components: Mask) -> Iterable[tuple[int, Letter]]:
+        product = self.base.product
+        inside = np.repeat(self._choices(components), np.diff(product.graph.choice_offsets))
+        moves = [product.moves[index] for index in distinct(product.branch_moves[inside], len(product.moves))[0]]
+        return [(self.base.subsets[move.state][case], move.letter) for move in moves]
+
+    def reject(self, layer: str, components: Mask) -> None:
+        self._settle(layer, components, accepted=False)
+
+    def _settle(self, decider: str, components: Mask, accepted: bool) -> None:
+        components = components & self.undecided
+        if count := int(components.sum()):
+            self.undecided = self.undecided & ~components
+            self.accepted[components] = accepted
+            self.deciders[components] = decider
+            self._statistics.decided(decider, count * accepted, count * (not accepted))
+            self._has_news |= accepted
+
+    def _choices(self, components: Mask) -> Mask:
+        return self.components.choices & self.base.product.graph.choices_of(self.components.states_of(components))
+
+    def probe(self, layer: str, case: int, probe: Probe, components: Mask) -> Mask:
+        if probe.in_place:
+            return self._probe_in_place(layer, case, probe, components)
+        still_open = np.zeros_like(components)
+        for wave in self._waves(case, components):
+            self._take_shortcuts()
+            if (wave := wave & self.undecided).any():
+                still_open |= self._probe_by_product(layer, case, probe, wave)
+        return still_open
+
+    def _probe_in_place(self, layer: str, case: int, probe: Probe, components: Mask) -> Mask:
+        product, subsets = self.base.product, self.base.subsets
+        marks = [
+            probe.automaton.step(probe.starts(subsets[move.state][case])[0], move.letter)[1] for move in product.moves
+        ]
+        owners = np.arange(len(components), dtype=np.int32)
+        search = _Search(product, marks, self.components, owners)
+        found, still_open = search.run(probe, components)
+        self._accept(layer, probe, search, found, in_place=True)
+        return still_open
+
+    def _probe_by_product(self, layer: str, case: int, probe: Probe, components: Mask) -> Mask:
+        base, automaton = self.base.product, Numbered(probe.automaton)
+        nodes = (
+            indices(self.components.states_of(components)) if probe.everywhere else self.components.roots[components]
+        )
+        memories, position = distinct(base.memory[nodes], len(self.base.subsets))
+        starts = [[automaton.number(start) for start in probe.starts(self.base.subsets[m][case])] for m in memories]
+        ends = np.cumsum([len(each) for each in starts])
+        entries, seeds = ranges((ends - [len(each) for each in starts])[position], ends[position])
+        memory = np.array([start for each in starts for start in each], np.int32)[entries]
+        product = build_product(
+            base.graph, self.base.letters, self.components.choices, nodes[seeds], memory, automaton.step
+        )
+        self._statistics.sizes[f"{layer} product states"] += product.graph.states - 2
+        inner = all_end_components(product.graph)
+        owners = self.components.of_state[product.origins[inner.roots]]
+        search = _Search(product, [move.marks for move in product.moves], inner, owners)
+        found, still_open = search.run(probe, components)
+        self._accept(layer, probe, search, found, in_place=False)
+        if self._options.uses("witnesses") and not self._options.extract_scheduler and self.undecided.any():
+            for ends_found, chosen in found.witnesses:
+                witnessing = ends_found.states_of(chosen)
+                covered = supersets_of_witnesses(
+                    self.base,
+                    case,
+                    indices(self.components.states_of(self.undecided)),
+                    product.origins[witnessing],
+                    product.memory[witnessing],
+                    [probe.reached(state) for state in automaton.states],
+                )
+                self._settle("witnesses", self._containing(covered), accepted=True)
+        return still_open
+
+    def _accept(self, layer: str, probe: Probe, search: "_Search", found: Found, in_place: bool) -> None:
+        self._settle(layer, found.owners, accepted=True)
+        if self._options.extract_scheduler and found.witnesses:
+            product = search.product
+            if in_place:
+                nodes, choices = (
+                    np.arange(size, dtype=np.int32) for size in (product.graph.states, product.graph.choices)
+                )
+                product = product._replace(origins=nodes, choice_origins=choices)
+            self.witnesses.append(Witness(product, search.marking, found, probe.accepts().all_inf))
+
+    def _containing(self, nodes: Indices) -> Mask:
+        result = np.zeros(len(self.undecided) + 1, bool)
+        result[self.components.of_state[nodes]] = True
+        return result[:-1]
+
+    def _waves(self, case: int, components: Mask) -> Iterator[Mask]:
+        """Small subsets first, since their witnesses cover the most."""
+        numbers = np.flatnonzero(components)
+        if len(numbers) == 1 or not any(map(self._options.uses, ("witnesses", "almost-sure", "early-stop"))):
+            yield components
+            return
+        of_state = self.components.of_state
+        widths = np.array([subsets[case].bit_count() for subsets in self.base.subsets])
+        numbers = numbers[np.argsort(widths[self.base.product.memory[self.components.roots[numbers]]], kind="stable")]
+        total = np.cumsum(np.bincount(of_state + 1)[numbers + 1])
+        start, limit = 0, max(len(of_state) * _FIRST_WAVE_SHARE, _FIRST_WAVE_STATES)
+        while start < len(numbers):
+            end = int(np.searchsorted(total, limit)) + 1
+            if end > start:
+                wave = np.zeros_like(components)
+                wave[numbers[start:end]] = True
+                yield wave
+            start, limit = end, limit * _WAVE_GROWTH
+
+    def _take_shortcuts(self) -> None:
+        spreads, stops = self._options.uses("almost-sure"), self._options.uses("early-stop")
+        if not (self._has_news and self.undecided.any() and (spreads or stops)):
+            return
+        product, certain = self.base.product, self.goal
+        if spreads:
+            certain = shortcuts.almost_sure(product.graph, self.components, certain)
+            self._settle("almost-sure", certain[self.components.roots], accepted=True)
+        if stops and self.undecided.any():
+            idle = self.undecided & ~self._containing(shortcuts.still_relevant(product, certain))
+            self._statistics.sizes["components left open"] += int(idle.sum())
+            self.undecided = self.undecided & ~idle
+        self._has_news = False
+
+
+class _Search:
+    """The end components of one product, each owned by a component of the subset product."""
+
+    def __init__(self, product: Product, marks: list[int], components: EndComponents, owners: Indices) -> None:
+        self.product = product
+        self.marking = Marking.of(product.branch_moves, marks)
+        self._marks = marks
+        self._components = components
+        self._owners = owners
+
+    def run(self, probe: Probe, wanted: Mask) -> tuple[Found, Mask]:
+        """What the probe proves, and the owners that it leaves open."""
+        arguments = (self.product.graph, self.marking, self._components, self._owners)
+        found = find_accepting(*arguments, wanted, probe.accepts())
+        rest = wanted & ~found.owners
+        if probe.may_accept is None or not rest.any() or all(map(probe.agrees, set(self._marks))):
+            return found, np.zeros_like(wanted)
+        return found, find_accepting(*arguments, rest, probe.may_accept).owners

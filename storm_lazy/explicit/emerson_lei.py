@@ -1,0 +1,66 @@
+"""End components that meet an Emerson-Lei condition, for many components at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from storm_lazy.automata.conditions import Condition
+from storm_lazy.graph.arrays import Graph, Indices, Mask, indices
+from storm_lazy.graph.end_components import EndComponents, end_components
+from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen, to_bit_set, to_words
+
+
+class Found(NamedTuple):
+    #: The owners that have an end component which meets the condition.
+    owners: Mask
+    #: Such end components, as lists of components with the ones that count chosen.
+    witnesses: list[tuple[EndComponents, Mask]]
+
+
+def find_accepting(
+    graph: Graph, marking: Marking, components: EndComponents, owners: Indices, wanted: Mask, condition: Condition
+) -> Found:
+    """Search the components whose owner is wanted. The search for an owner ends with its first witness."""
+    found = Found(np.zeros(len(wanted), bool), [])
+
+    def search(components: EndComponents, owners: Indices, conditions: list[Condition], assigned: Indices) -> None:
+        # Components with the same condition and the same marks are alike, so Python looks at each kind once.
+        rows = np.column_stack((assigned.astype(np.uint64), marks_seen(graph, marking, components)))
+        first, kinds = _distinct_rows(rows)
+        seen = [to_bit_set(row) for row in rows[first, 1:]]
+        left = [conditions[index].within(marks) for index, marks in zip(assigned[first].tolist(), seen, strict=True)]
+        holds = np.array([each.holds(marks) for each, marks in zip(left, seen, strict=True)], bool)
+        accepting = holds[kinds] & wanted[owners]
+        if accepting.any():
+            found.owners[owners[accepting]] = True
+            found.witnesses.append((components, accepting))
+        retreats = [each.retreats() for each in left]
+        hopeful = np.ones(len(first), bool)
+        while True:
+            searched = hopeful[kinds] & wanted[owners] & ~found.owners[owners]
+            avoided = [0] * len(first)
+            for kind in set(kinds[searched].tolist()):
+                avoided[kind], left[kind] = next(retreats[kind], (0, left[kind]))
+                hopeful[kind] = avoided[kind] != 0
+            searched &= hopeful[kinds]
+            if not searched.any():
+                return
+            words = to_words(avoided, marking.words.shape[1])[kinds] * searched[:, None]
+            choices = choices_avoiding(graph, marking, components, words)
+            inner = end_components(graph, indices(components.states_of(searched)), choices)
+            if len(inner.roots):
+                parents = components.of_state[inner.roots]
+                search(inner, owners[parents], list(left), kinds[parents])
+
+    if len(components.roots):
+        search(components, owners, [condition], np.zeros(len(owners), np.int32))
+    return found
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, Indices]:
+    """One index for each distinct row, and each row's position among those."""
+    order = np.lexsort(rows.T)
+    new = np.concatenate(([True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)))
+    kinds = np.empty(len(rows), np.int32)
+    kinds[order] = np.cumsum(new) - 1
+    return order[new], kinds

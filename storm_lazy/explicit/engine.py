@@ -1,0 +1,101 @@
+"""The sparse engine."""
+
+import numpy as np
+
+from storm_lazy.automata.layers import decide
+from storm_lazy.engine import Alphabet, Query, Values
+from storm_lazy.explicit.arena import ExplicitArena
+from storm_lazy.explicit.reachability import reach
+from storm_lazy.explicit.subset_product import build_subset_product
+from storm_lazy.graph.arrays import Mask, distinct
+from storm_lazy.properties.expressions import Array
+from storm_lazy.properties.printer import show
+from storm_lazy.properties.syntax import Node
+from storm_lazy.storm.model import SparseModel
+
+#: Letters are renumbered when the atoms so far could make this many.
+_LETTER_CODES = 1 << 16
+
+
+class SparseEngine:
+    """A set of states is a mask, and each state is a cell."""
+
+    def __init__(self, model: SparseModel) -> None:
+        self.model = model
+        self.info = model.info
+        self.initial = model.initial
+        self.everywhere = np.ones(model.info.states, bool)
+        self._atoms: dict[str, Mask] = {}
+
+    def states(self, formula: Node) -> Mask:
+        text = show(formula)
+        if text not in self._atoms:
+            self._atoms[text] = self.model.evaluate(formula)
+        return self._atoms[text]
+
+    def count(self, states: Mask) -> int:
+        return int(np.count_nonzero(states))
+
+    def alphabet(self, atoms: list[Mask]) -> Alphabet:
+        codes, bound = np.zeros(self.info.states, np.int64), 1
+        for atom in atoms:
+            if bound >= _LETTER_CODES:
+                occurring, letters = distinct(codes, bound)
+                codes, bound = letters.astype(np.int64), len(occurring)
+            codes <<= 1
+            codes |= atom
+            bound *= 2
+        occurring, letters = distinct(codes, bound)
+        example = np.empty(len(occurring), np.int64)
+        example[letters] = np.arange(self.info.states)
+        members = [int.from_bytes(np.packbits(atom[example], bitorder="little").tobytes(), "little") for atom in atoms]
+        return Alphabet(len(occurring), members, letters)
+
+    def solve(self, query: Query) -> Values:
+        statistics, options = query.statistics, query.options
+        with statistics.phase("arrays"):
+            model = self.model.matrix
+        with statistics.phase("product"):
+            base = build_subset_product(model.graph, query)
+        product = base.product
+        with statistics.phase("components"):
+            arena = ExplicitArena(base, query)
+        statistics.sizes["subsets"] += len(base.subsets)
+        statistics.sizes["product states"] += int(np.count_nonzero(product.origins >= 0))
+        statistics.sizes["components"] += len(arena.undecided)
+        decide(arena, query.goal, options, statistics)
+
+        def weights(choices: Array) -> Array:
+            refined = query.precision is None and self.info.arithmetic == "float"
+            probabilities = self.model.exact_probabilities if refined else model.probabilities
+            return np.asarray(probabilities[model.graph.branches_of(product.choice_origins[choices])[0]])
+
+        solved = reach(product.graph, arena.components, arena.goal, product.seeds, weights, self.info.arithmetic, query)
+        position = np.maximum(np.cumsum(query.wanted) - 1, 0) if len(product.seeds) > 1 else None
+        value, lower, upper = (
+            np.broadcast_to(array, self.info.states) if position is None else array[position] for array in solved[:3]
+        )
+        values = Values(value, lower, upper)
+        if options.extract_scheduler:
+            from storm_lazy.explicit.synthesis import synthesise
+
+            with statistics.phase("scheduler"):
+                values = values._replace(scheduler=synthesise(self.model, arena, solved, query.wanted))
+        if options.draw_product:
+            from storm_lazy.explicit.drawing import draw_product
+
+            values = values._replace(drawing=draw_product(self.model, arena))
+        return values
+
+    def counts(self, values: Values, states: Mask) -> Array:
+        return states
+
+    def select(self, values: Values, chosen: Array) -> Mask:
+        return chosen
+
+    def spread(self, value: Array, lower: Array, upper: Array) -> Values:
+        size = self.info.states
+        return Values(np.broadcast_to(value, size), np.broadcast_to(lower, size), np.broadcast_to(upper, size))
+
+    def indicator(self, states: Mask) -> Values:
+        return Values(states, states, states, bounded=False)

@@ -1,0 +1,135 @@
+"""Making an optimal scheduler from the subset product and the witnesses in its accepting components.
+
+It remembers the subset until it comes to a witness. From there it remembers the state of the probe that found the
+witness, and which of the marks it needs it is heading for. Once the word is accepted or rejected it remembers nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from storm_lazy.automata.protocol import members
+from storm_lazy.explicit.arena import ExplicitArena, Witness
+from storm_lazy.explicit.reachability import Reachability
+from storm_lazy.explicit.scheduler import Scheduler, Tables
+from storm_lazy.graph.arrays import Graph, Mask, offsets_of
+from storm_lazy.graph.attractor import can_reach
+from storm_lazy.graph.end_components import end_components
+from storm_lazy.graph.qualitative import reachable
+from storm_lazy.properties.expressions import Array
+from storm_lazy.storm.model import SparseModel
+
+
+class _Part(NamedTuple):
+    """Some nodes of the scheduled chain, numbered on from those of the parts before."""
+
+    states: Array
+    #: The parts' memories are told apart by their position, so each may count from 0.
+    memory: Array
+    choices: Array
+    #: The node that each branch of each node's choice leads to.
+    successors: Array
+
+
+def synthesise(model: SparseModel, arena: ExplicitArena, solved: Reachability, wanted: Mask) -> Scheduler:
+    graph, product = model.matrix.graph, arena.base.product
+    real = np.flatnonzero(product.origins >= 0)
+    # The chain's nodes: the model's states, where the verdict is in; the subset product's; then each witness's.
+    node_of = np.full(product.graph.states, -1)
+    node_of[real] = graph.states + np.arange(len(real))
+    entered = arena.base.won
+    witness_parts, first = [], graph.states + len(real)
+    for witness in arena.witnesses:
+        part, nodes = _witness_part(witness, arena, first)
+        node_of[nodes] = first + np.arange(len(nodes))
+        entered[nodes] = True
+        witness_parts.append(part)
+        first += len(part.states)
+    chosen = _transient_choices(arena, solved, entered)[real]
+    choices = product.choice_origins[chosen]
+    successors = node_of[product.graph.targets[product.graph.branches_of(chosen)[0]]]
+    successors = np.where(successors >= 0, successors, graph.targets[graph.branches_of(choices)[0]])
+    any_choice = graph.state_offsets[:-1]
+    parts = [
+        _Part(
+            np.arange(graph.states),
+            np.zeros(graph.states, int),
+            any_choice,
+            graph.targets[graph.branches_of(any_choice)[0]],
+        ),
+        _Part(product.origins[real], product.memory[real], choices, successors),
+        *witness_parts,
+    ]
+    starts = np.where(node_of[product.seeds] >= 0, node_of[product.seeds], np.flatnonzero(wanted))
+    return Scheduler(_tables(graph, parts, starts), model)
+
+
+def _transient_choices(arena: ExplicitArena, solved: Reachability, entered: Mask) -> Array:
+    """A choice of best value may be a loop that never gets anywhere, so inside the region of value 1, and inside a
+    component, take a shortest way: to a witness, or to the state with the best way out."""
+    graph = arena.base.product.graph
+    chosen = graph.state_offsets[:-1].copy()
+    leaving = np.zeros(graph.states, bool)
+    leaving[graph.owners[solved.best_exits]] = True
+    safe = graph.stays_in(solved.certain) & graph.choices_of(solved.certain)
+    for goal, choices in ((leaving, arena.components.choices), (entered, safe)):
+        via = can_reach(graph, goal, choices).via
+        chosen[via >= 0] = via[via >= 0]
+    chosen[graph.owners[solved.best_exits]] = solved.best_exits
+    return chosen
+
+
+def _witness_part(witness: Witness, arena: ExplicitArena, first: int) -> tuple[_Part, Array]:
+    """One copy of the witnesses for each mark to head for, and the subset product's node under each of a copy's."""
+    product, base = witness.product, arena.base.product
+    graph = product.graph
+    inside = np.zeros(graph.choices, bool)
+    for components, accepting in witness.found.witnesses:
+        inside |= components.choices & graph.choices_of(components.states_of(accepting))
+    components = end_components(graph, np.unique(graph.owners[inside]), inside)
+    nodes = np.flatnonzero(components.of_state >= 0)
+    position = np.cumsum(components.of_state >= 0) - 1
+    choices = np.flatnonzero(inside)
+    branches, of_choice = graph.branches_of(choices)
+    words = witness.marking.words
+    present = int.from_bytes(np.bitwise_or.reduce(words[witness.marking.kinds[branches]]).tobytes(), "little")
+    marks = list(members(present & witness.recurring)) or [0]
+    below = product.origins[nodes]
+    _, memory = np.unique(base.memory[below].astype(np.int64) << 32 | product.memory[nodes], return_inverse=True)
+    copies = []
+    for turn, mark in enumerate(marks):
+        marked = (words[:, mark // 64] >> np.uint64(mark % 64) & np.uint64(1)).astype(bool)[witness.marking.kinds]
+        # A component without this mark does not need it, so any step there counts.
+        having = np.zeros(len(components.roots), bool)
+        having[components.of_state[graph.targets[branches[marked[branches]]]]] = True
+        marked |= ~components.states_of(having)[graph.targets]
+        hits = choices[of_choice[marked[branches]]]
+        goal = np.zeros(graph.states, bool)
+        goal[graph.owners[hits]] = True
+        chosen = can_reach(graph, goal, inside).via
+        chosen[graph.owners[hits]] = hits
+        taken = graph.branches_of(chosen[nodes])[0]
+        successors = first + (turn + marked[taken]) % len(marks) * len(nodes) + position[graph.targets[taken]]
+        model_choices = base.choice_origins[product.choice_origins[chosen[nodes]]]
+        copies.append(_Part(base.origins[below], memory * len(marks) + turn, model_choices, successors))
+    return _Part(*(np.concatenate(arrays) for arrays in zip(*copies, strict=True))), below
+
+
+def _tables(graph: Graph, parts: list[_Part], starts: Array) -> Tables:
+    """Keep what the starts reach, and number its memories from 0."""
+    tagged = [part._replace(memory=part.memory.astype(np.int64) * len(parts) + tag) for tag, part in enumerate(parts)]
+    states, memory, choices, successors = (np.concatenate(arrays) for arrays in zip(*tagged, strict=True))
+    chain = Graph(
+        np.arange(len(states) + 1, dtype=np.int32),
+        offsets_of(np.diff(graph.choice_offsets)[choices]),
+        successors.astype(np.int32),
+    )
+    nodes = np.sort(reachable(chain, starts.astype(np.int32), np.ones(chain.states, bool)))
+    memory[nodes] = np.unique(memory[nodes], return_inverse=True)[1]
+    branches, sources = chain.branches_of(nodes)
+    targets = chain.targets[branches]
+    return Tables(
+        initial=np.column_stack((states[starts], memory[starts])),
+        choices=np.column_stack((states[nodes], memory[nodes], choices[nodes] - graph.state_offsets[states[nodes]])),
+        updates=np.unique(np.column_stack((states[targets], memory[nodes[sources]], memory[targets])), axis=0),
+    )

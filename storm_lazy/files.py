@@ -1,0 +1,122 @@
+"""Reading users' text files however they were saved, and writing files whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeAlias
+
+from storm_lazy.errors import InputError, Place
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int = -1) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(limit)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {_cause(error)}", Place(os.fspath(path))) from None
+
+
+def read_text(path: PathLike) -> str:
+    """The file's text with `\\n` line ends. Lines and columns are those that the user's editor shows."""
+    data = read_bytes(path)
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            message = f"the file starts as {encoding}, but byte {error.start} is not valid in that encoding"
+            raise InputError(message, Place(os.fspath(path))) from None
+        # All our formats spell their syntax in ASCII, so the choice of code page touches only comments and names.
+        text = data.decode("cp1252", errors="replace")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("this is not a text file", Place(os.fspath(path)))
+    return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    return None
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail before the work, not after it, if its result could not be saved."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path):
+        raise InputError("cannot write the file: it is a folder", Place(os.fspath(path)))
+    if not os.path.isdir(folder):
+        raise InputError("cannot write the file: its folder does not exist", Place(os.fspath(path)))
+    if not os.access(folder, os.W_OK) and not _is_stream(path):
+        raise InputError("cannot write the file: its folder is read-only", Place(os.fspath(path)))
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Replace the file in one step, so that a failure leaves what was there."""
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    target = os.path.realpath(path)
+    partial = partial_name(target, os.getpid())
+    try:
+        if _is_stream(path):
+            with open(path, "wb") as stream:
+                stream.write(data)
+            return
+        with open(partial, "wb") as file:
+            file.write(data)
+        os.replace(partial, target)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {_cause(error)}", Place(os.fspath(path))) from None
+    finally:
+        with suppress(OSError):
+            os.unlink(partial)
+
+
+def partial_name(path: PathLike, process: int) -> str:
+    """Where that process keeps the file while it is being written."""
+    return f"{os.path.realpath(path)}.{process}.partial"
+
+
+def _is_stream(path: PathLike) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+@contextmanager
+def scratch_file(content: bytes = b"") -> Iterator[str]:
+    """The path of a private file, for libraries that take only paths.
+
+    On Linux it has no name in any folder, so not even a killed process leaves it behind.
+    """
+    if hasattr(os, "memfd_create") and os.path.isdir("/proc/self/fd"):
+        with open(os.memfd_create("storm-lazy"), "wb") as file:
+            file.write(content)
+            file.flush()
+            yield f"/proc/self/fd/{file.fileno()}"
+    else:
+        import tempfile
+
+        with tempfile.NamedTemporaryFile(prefix="storm-lazy-") as named:
+            named.write(content)
+            named.flush()
+            yield named.name

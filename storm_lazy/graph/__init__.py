@@ -1,0 +1,1 @@
+"""Kernels on flat arrays: products, components and qualitative reachability."""

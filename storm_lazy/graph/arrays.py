@@ -1,0 +1,100 @@
+"""The graph of a Markov chain or MDP, as flat arrays."""
+
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storm_lazy.graph.kernel import Kernel
+
+Indices: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
+
+#: The most states, choices or branches that 32-bit indices allow.
+MAX_SIZE = 2**31 - 2
+
+
+class Graph:
+    """States have choices, and choices have branches. A Markov chain has at most one choice in each state."""
+
+    def __init__(self, state_offsets: Indices, choice_offsets: Indices, targets: Indices) -> None:
+        #: The choices of state s are those from `state_offsets[s]` up to `state_offsets[s + 1]`.
+        self.state_offsets = state_offsets
+        #: Likewise the branches of each choice.
+        self.choice_offsets = choice_offsets
+        self.targets = targets
+        self.states = len(state_offsets) - 1
+        self.choices = len(choice_offsets) - 1
+
+    @property
+    def arrays(self) -> tuple[Indices, Indices, Indices]:
+        return self.state_offsets, self.choice_offsets, self.targets
+
+    @cached_property
+    def choice_counts(self) -> Indices:
+        return np.diff(self.state_offsets)
+
+    @cached_property
+    def owners(self) -> Indices:
+        """The state of each choice."""
+        return np.repeat(np.arange(self.states, dtype=np.int32), self.choice_counts)
+
+    @cached_property
+    def predecessors(self) -> tuple[Indices, Indices]:
+        """Offsets for each state into a list of the choices that have a branch to it."""
+        offsets = np.zeros(self.states + 2, np.int32)
+        choices = np.empty(len(self.targets), np.int32)
+        _reverse(self.choice_offsets, self.targets, offsets, choices)
+        return offsets[:-1], choices
+
+    def choices_of(self, states: Mask) -> Mask:
+        return np.repeat(states, self.choice_counts)
+
+    def branches_of(self, choices: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """All branches of the listed choices, and for each the position of its choice in the list."""
+        return ranges(self.choice_offsets[choices], self.choice_offsets[choices + 1])
+
+    def stays_in(self, states: Mask) -> Mask:
+        """The choices that have no branch out of the states."""
+        leaving = np.concatenate(([0], np.cumsum(~states[self.targets])))
+        return np.asarray(leaving[self.choice_offsets[1:]] == leaving[self.choice_offsets[:-1]])
+
+
+def indices(mask: Mask) -> Indices:
+    return np.flatnonzero(mask).astype(np.int32)
+
+
+def offsets_of(counts: NDArray[Any]) -> Indices:
+    return np.concatenate(([0], np.cumsum(counts))).astype(np.int32)
+
+
+def ranges(starts: NDArray[Any], ends: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The integers of all the ranges in a row, and for each the position of its range."""
+    lengths = (ends - starts).astype(np.int64)
+    position = np.repeat(np.arange(len(lengths)), lengths)
+    return np.arange(len(position)) + (starts - (np.cumsum(lengths) - lengths))[position], position
+
+
+def distinct(values: NDArray[Any], bound: int) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+    """The values that occur, all from 0 to below `bound`, and the position of each value among them."""
+    if bound > 8 * len(values) + 1024:
+        occurring, inverse = np.unique(values, return_inverse=True)
+        return occurring.astype(np.int64), inverse.astype(np.int32)
+    present = np.zeros(bound, bool)
+    present[values] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[values]
+
+
+@Kernel
+def _reverse(choice_offsets: Indices, targets: Indices, offsets: Indices, choices: Indices) -> int:
+    for branch in range(len(targets)):
+        offsets[targets[branch] + 2] += 1
+    for state in range(2, len(offsets)):
+        offsets[state] += offsets[state - 1]
+    for choice in range(len(choice_offsets) - 1):
+        for branch in range(choice_offsets[choice], choice_offsets[choice + 1]):
+            slot = targets[branch] + 1
+            choices[offsets[slot]] = choice
+            offsets[slot] += 1
+    return 0

@@ -1,0 +1,73 @@
+"""The decorator that makes a loop over flat arrays a compiled kernel.
+
+Loading numba and the cached machine code takes longer than Python needs for a small model. So a kernel's own
+source is interpreted until the arrays are large or the time spent would have paid for the loading.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from storm_lazy.statistics import listener
+
+_INTERPRETED_LENGTH = 30_000
+_INTERPRETED_SECONDS = 0.15
+
+
+class _Mode:
+    compiled = False
+    interpreted_seconds = 0.0
+    announced = False
+
+
+def use_compiled(compiled: bool = True) -> None:
+    """Compile from now on, or go back to interpreting small input."""
+    _Mode.compiled, _Mode.interpreted_seconds = compiled, 0.0
+
+
+class Kernel:
+    """The function may call no other and allocate nothing. Each argument must always have the same type."""
+
+    def __init__(self, function: Callable[..., int]) -> None:
+        self._function = function
+        self._machine_code: Callable[..., int] | None = None
+
+    def __call__(self, *args: Any) -> int:
+        if not _Mode.compiled:
+            longest = max(len(arg) for arg in args if isinstance(arg, np.ndarray))
+            if longest <= _INTERPRETED_LENGTH and _Mode.interpreted_seconds < _INTERPRETED_SECONDS:
+                start = time.perf_counter()
+                # A memoryview yields Python integers, which are quicker than numpy's and do not overflow.
+                result = self._function(*[arg.data if isinstance(arg, np.ndarray) else arg for arg in args])
+                _Mode.interpreted_seconds += time.perf_counter() - start
+                return result
+            _Mode.compiled = True
+        if self._machine_code is None:
+            self._machine_code = self._compile(args)
+        return self._machine_code(*args)
+
+    def _compile(self, args: tuple[Any, ...]) -> Callable[..., int]:
+        import numba
+        from numba.core import event
+
+        class Announcer(event.Listener):  # type: ignore[misc]
+            def on_start(self, _: object) -> None:
+                if not _Mode.announced:
+                    _Mode.announced = True
+                    listener.notice(f"compiling the graph kernels; this takes a few seconds, {how_often}")
+
+            def on_end(self, _: object) -> None:
+                pass
+
+        try:
+            dispatcher, how_often = numba.njit(cache=True, nogil=True)(self._function), "once"
+        except RuntimeError:
+            dispatcher = numba.njit(nogil=True)(self._function)
+            how_often = "on every run until NUMBA_CACHE_DIR names a writable folder"
+        with event.install_listener("numba:compile", Announcer()):
+            dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
+        dispatcher.disable_compile()
+        compiled: Callable[..., int] = dispatcher
+        return compiled

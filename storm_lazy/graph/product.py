@@ -1,0 +1,204 @@
+"""The product of a graph with a table of automaton steps that is filled in as the walk needs it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from storm_lazy.errors import ResourceError
+from storm_lazy.graph.arrays import MAX_SIZE, Graph, Indices, Mask
+from storm_lazy.graph.kernel import Kernel
+
+#: The product's first two nodes are sinks without choices. A step to the automaton state -1 - n leads to node n.
+SINKS = 2
+_DONE, _NEEDS_NODES, _NEEDS_CHOICES, _NEEDS_BRANCHES = 0, -1, -2, -3
+_FIRST_CAPACITY = 512
+_SCATTER, _STRIDE = 2654435761, 40503
+
+
+class Move(NamedTuple):
+    """One entry of the table."""
+
+    state: int
+    letter: int
+    successor: int
+    marks: int
+
+
+class Product(NamedTuple):
+    graph: Graph
+    #: For each node, its state in the base graph and its automaton state; both are negative for a sink.
+    origins: Indices
+    memory: Indices
+    #: For each choice, its choice in the base graph, whose branches it has in the same order.
+    choice_origins: Indices
+    #: For each branch, its index in `moves`.
+    branch_moves: Indices
+    moves: list[Move]
+    #: The node of each seed.
+    seeds: Indices
+
+
+def build_product(
+    graph: Graph,
+    letters: Indices,
+    choices: Mask,
+    seed_states: Indices,
+    seed_memory: Indices,
+    step: Callable[[int, int], tuple[int, int]],
+) -> Product:
+    """Walk from the seeds, which are distinct pairs, along the `choices`, reading the letter of each target.
+
+    `step` gives the successor and the marks for an automaton state and a letter.
+    """
+    live = seed_memory >= 0
+    count = SINKS + int(live.sum())
+    seeds = np.where(live, SINKS - 1 + np.cumsum(live), -1 - seed_memory).astype(np.int32)
+    origins = _grown(np.concatenate(([-1, -1], seed_states[live])), max(2 * count, graph.states, _FIRST_CAPACITY))
+    memory = _grown(np.concatenate(([-1, -2], seed_memory[live])), len(origins))
+    node_offsets = np.zeros(len(origins) + 1, np.int32)
+    choice_origins = np.empty(max(graph.choices, _FIRST_CAPACITY), np.int32)
+    choice_offsets = np.zeros(len(choice_origins) + 1, np.int32)
+    targets, branch_moves = np.empty((2, max(len(graph.targets), _FIRST_CAPACITY)), np.int32)
+    table = _Table(int(letters.max(initial=0)) + 1, int(seed_memory.max(initial=0)) + 1)
+    missing = np.empty(table.entries.shape[1], np.int32)
+    slots = np.zeros(2 << len(origins).bit_length(), np.int32)
+    # The next node to expand, the number of nodes, and how many of them are in `slots`.
+    cursor = np.array([SINKS, count, SINKS], np.int32)
+    while status := _expand(
+        *(*graph.arrays, letters, choices, table.entries, table.successors, missing, slots, cursor),
+        *(origins, memory, node_offsets, choice_origins, choice_offsets, targets, branch_moves),
+    ):
+        if status == _NEEDS_NODES:
+            origins, memory = _grown(origins), _grown(memory)
+            node_offsets = _grown(node_offsets, len(origins) + 1)
+            slots, cursor[2] = np.zeros(2 << len(origins).bit_length(), np.int32), SINKS
+        elif status == _NEEDS_CHOICES:
+            choice_origins = _grown(choice_origins)
+            choice_offsets = _grown(choice_offsets, len(choice_origins) + 1)
+        elif status == _NEEDS_BRANCHES:
+            targets, branch_moves = _grown(targets), _grown(branch_moves)
+        else:
+            state = int(memory[cursor[0]])
+            for letter in missing[:status].tolist():
+                table.add(Move(state, letter, *step(state, letter)))
+    nodes = cursor[1]
+    used_choices = node_offsets[nodes]
+    branches = choice_offsets[used_choices]
+    return Product(
+        Graph(node_offsets[: nodes + 1], choice_offsets[: used_choices + 1], targets[:branches]),
+        *(origins[:nodes], memory[:nodes], choice_origins[:used_choices], branch_moves[:branches], table.moves, seeds),
+    )
+
+
+class _Table:
+    """`entries[state, letter]` is one more than the index of the move, or 0 if nobody has asked for it."""
+
+    def __init__(self, alphabet: int, states: int) -> None:
+        self.moves: list[Move] = []
+        self.entries = np.zeros((2 * states + 8, alphabet), np.int32)
+        self.successors = np.empty(_FIRST_CAPACITY, np.int32)
+
+    def add(self, move: Move) -> None:
+        if len(self.moves) == len(self.successors):
+            self.successors = _grown(self.successors)
+        self.successors[len(self.moves)] = move.successor
+        self.moves.append(move)
+        self.entries[move.state, move.letter] = len(self.moves)
+        if move.successor >= len(self.entries):
+            larger = np.zeros((2 * move.successor, self.entries.shape[1]), np.int32)
+            larger[: len(self.entries)] = self.entries
+            self.entries = larger
+
+
+def _grown(array: Indices, length: int = 0) -> Indices:
+    if not length and len(array) >= MAX_SIZE:
+        raise ResourceError(f"the product has more than {MAX_SIZE} states or transitions; try --engine dd")
+    larger = np.empty(length or min(2 * len(array), MAX_SIZE), np.int32)
+    larger[: len(array)] = array
+    return larger
+
+
+@Kernel
+def _expand(
+    state_offsets: Indices,
+    base_offsets: Indices,
+    base_targets: Indices,
+    letters: Indices,
+    allowed: Mask,
+    table: Indices,
+    successors: Indices,
+    missing: Indices,
+    slots: Indices,
+    cursor: Indices,
+    origins: Indices,
+    memory: Indices,
+    node_offsets: Indices,
+    choice_origins: Indices,
+    choice_offsets: Indices,
+    targets: Indices,
+    branch_moves: Indices,
+) -> int:
+    """Expand nodes until all are done, an array is full, or the table lacks entries, whose number it returns.
+
+    `slots` is a hash table of nodes. A pair's first slot follows its state, which keeps neighbours in one cache
+    line; later ones are far apart, since runs of neighbours would make linear probing crawl.
+    """
+    node, count, mask = cursor[0], cursor[1], len(slots) - 1
+    for known in range(cursor[2], count):
+        slot = (origins[known] + memory[known] * _SCATTER) & mask
+        while slots[slot] != 0:
+            slot = (slot + (origins[known] * _STRIDE + memory[known]) * 2 + 1) & mask
+        slots[slot] = known
+    status = _DONE
+    while node < count and status == _DONE:
+        own = memory[node]
+        first, last = state_offsets[origins[node]], state_offsets[origins[node] + 1]
+        next_choice = node_offsets[node]
+        next_branch = choice_offsets[next_choice]
+        branches = base_offsets[last] - base_offsets[first]
+        if count + branches > len(origins):
+            status = _NEEDS_NODES
+        elif next_choice + last - first > len(choice_origins):
+            status = _NEEDS_CHOICES
+        elif next_branch + branches > len(targets):
+            status = _NEEDS_BRANCHES
+        if status != _DONE:
+            break
+        for choice in range(first, last):
+            if not allowed[choice]:
+                continue
+            for branch in range(base_offsets[choice], base_offsets[choice + 1]):
+                state = base_targets[branch]
+                move = table[own, letters[state]] - 1
+                if move < 0:
+                    if move == -1:
+                        table[own, letters[state]] = -1
+                        missing[status] = letters[state]
+                        status += 1
+                    continue
+                successor = successors[move]
+                target = -1 - successor
+                if successor >= 0:
+                    slot = (state + successor * _SCATTER) & mask
+                    target = slots[slot]
+                    while target != 0 and (origins[target] != state or memory[target] != successor):
+                        slot = (slot + (state * _STRIDE + successor) * 2 + 1) & mask
+                        target = slots[slot]
+                    if target == 0:
+                        slots[slot] = target = count
+                        origins[count] = state
+                        memory[count] = successor
+                        count += 1
+                targets[next_branch] = target
+                branch_moves[next_branch] = move
+                next_branch += 1
+            choice_origins[next_choice] = choice
+            next_choice += 1
+            choice_offsets[next_choice] = next_branch
+        if status == _DONE:
+            node += 1
+            node_offsets[node] = next_choice
+    cursor[0] = node
+    cursor[1] = cursor[2] = count
+    return status

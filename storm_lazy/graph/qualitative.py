@@ -1,0 +1,38 @@
+"""Where the greatest probability of reaching a goal is 0, and where it is 1."""
+
+import numpy as np
+
+from storm_lazy.graph.arrays import Graph, Indices, Mask, indices
+from storm_lazy.graph.attractor import attract, can_reach
+from storm_lazy.graph.components import ComponentSearch
+from storm_lazy.graph.end_components import EndComponents
+
+
+def representatives(components: EndComponents) -> Indices:
+    """For each state, the root of its end component, or itself if it is in none."""
+    groups = np.arange(len(components.of_state), dtype=np.int32)
+    inside = components.of_state >= 0
+    groups[inside] = components.roots[components.of_state[inside]]
+    return groups
+
+
+def zero_and_one(graph: Graph, components: EndComponents, goal: Mask) -> tuple[Mask, Mask]:
+    """`components` are all maximal end components, and the goal holds each wholly or not at all.
+
+    With them collapsed no scheduler can linger, so the value is below 1 exactly where every way out risks a state
+    of value below 1. That takes one linear search, not the usual nested fixpoint.
+    """
+    if not goal.any():
+        return ~goal, goal
+    zero = ~can_reach(graph, goal).states
+    if not zero.any():
+        return zero, ~zero
+    groups = representatives(components)
+    exits = ~components.choices & graph.choices_of(~goal & ~zero)
+    needed = np.bincount(groups[graph.owners[exits]], minlength=graph.states).astype(np.int32)
+    return zero, ~attract(graph, indices(zero), exits, needed, groups).states
+
+
+def reachable(graph: Graph, roots: Indices, within: Mask) -> Indices:
+    """The states that the roots reach without leaving `within`; each SCC comes after all below it."""
+    return ComponentSearch(graph).run(roots, indices(within), np.ones(graph.choices, bool))

@@ -1,0 +1,21 @@
+"""Loading or compiling all kernels at once."""
+
+import numpy as np
+
+from storm_lazy.graph.arrays import Graph
+from storm_lazy.graph.attractor import can_reach
+from storm_lazy.graph.end_components import all_end_components
+from storm_lazy.graph.kernel import use_compiled
+from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen
+from storm_lazy.graph.product import build_product
+
+
+def warm_up() -> None:
+    """Run each kernel once, on a single state with a loop."""
+    use_compiled()
+    offsets, zero, yes = np.array([0, 1], np.int32), np.zeros(1, np.int32), np.ones(1, bool)
+    graph = Graph(offsets, offsets, zero)
+    build_product(graph, zero, yes, zero, zero, lambda state, letter: (state, 0))
+    components, marking = all_end_components(graph), Marking.of(zero, [1])
+    choices_avoiding(graph, marking, components, marks_seen(graph, marking, components))
+    can_reach(graph, yes)

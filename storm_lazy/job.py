@@ -1,0 +1,193 @@
+"""One model and its properties: reading both, building the model once, and answering each property."""
+
+import os
+import re
+import time
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from storm_lazy.automata import spot_bridge
+from storm_lazy.checker.checker import Checker
+from storm_lazy.engine import Engine
+from storm_lazy.errors import (
+    InputError,
+    Place,
+    PropertyError,
+    ReadingWarning,
+    ResourceError,
+    StormLazyError,
+    out_of_memory,
+)
+from storm_lazy.explicit.engine import SparseEngine
+from storm_lazy.files import read_text
+from storm_lazy.limits import deep_recursion
+from storm_lazy.options import Options
+from storm_lazy.properties.grouping import reading_warning
+from storm_lazy.properties.parser import parse, parse_file
+from storm_lazy.properties.syntax import Definition, Node, Property
+from storm_lazy.result import Result
+from storm_lazy.statistics import Statistics, listener
+from storm_lazy.storm.programs import JaniSource, PrismSource
+from storm_lazy.storm.sources import BuiltSource, Needs, Source, load_drn, load_umb
+
+_FILE_NAME = re.compile(r"[^\[\]\"=<>&|!;]*(\.(props?|pctl|csl|ltl|txt|prctl|properties)|[/\\][^\[\]\"=<>&|!;]*\.\w+)")
+_FOREIGN = re.compile(r"quantile|multi|[RST]\b|[RST]m(in|ax)|LRA")
+
+
+def open_source(path: str, format: str, constants: Mapping[str, str], arithmetic: str) -> Source:
+    listener.progress("reading the model")
+    if format in ("prism", "jani"):
+        return (PrismSource if format == "prism" else JaniSource)(path, constants, arithmetic)
+    return BuiltSource((load_drn if format == "drn" else load_umb)(path, arithmetic))
+
+
+class Job:
+    """Add the properties first: they say what the model must be built with."""
+
+    def __init__(self, source: Source, constants: Mapping[str, str], options: Options, engine: str = "sparse") -> None:
+        self.source = source
+        self.options = options
+        self.properties: list[Property] = []
+        self.build_seconds = 0.0
+        self._engine_name = engine
+        self._constants = constants
+        self._unused_constants = set(constants) - source.constants_taken
+        self._scope = source.scope()
+        self._folder = ""
+        self._warned = False
+
+    def add_text_or_file(self, given: str | os.PathLike[str]) -> None:
+        text, source = os.fspath(given), "property"
+        if not isinstance(given, str) or _FILE_NAME.fullmatch(text) or os.path.exists(text):
+            text, source, self._folder = read_text(text), text, os.path.dirname(text)
+        with deep_recursion():
+            parsed = parse_file(text, source, self._scope)
+            if not parsed.properties:
+                raise PropertyError("there is no property", Place(source))
+            self._define(parsed.definitions)
+            for prop in parsed.properties:
+                if prop.name and isinstance(prop.formula, Node):
+                    self._scope.name_property(prop.name, prop.formula)
+        for prop in parsed.properties:
+            if isinstance(prop.formula, Exception) and _FOREIGN.match(prop.text):
+                prop = prop._replace(formula=self.source.parse_with_storm(prop.text) or prop.formula)
+            self.add(prop, warn=True)
+
+    def _define(self, definitions: list[Definition]) -> None:
+        valued = []
+        for definition in definitions:
+            if definition.body is None and definition.name in self._constants:
+                self._unused_constants.discard(definition.name)
+                value = parse(self._constants[definition.name], f"constant {definition.name}")
+                definition = definition._replace(body=value)
+            self._scope.define(definition)
+            valued += [definition] if definition.kind == "const" and definition.body else []
+        for definition in valued:
+            self._scope.check_constant(definition)
+
+    def add_jani_properties(self, names: list[str]) -> None:
+        if not isinstance(self.source, JaniSource):
+            raise InputError("only a JANI model has properties of its own; give a property")
+        with deep_recursion():
+            properties = self.source.properties(names)
+        if not properties:
+            raise PropertyError("the model has no properties; give one with --prop", self.source.place)
+        for prop in properties:
+            self.add(prop)
+
+    def add(self, prop: Property, warn: bool = False) -> None:
+        if isinstance(prop.formula, Node):
+            try:
+                with deep_recursion():
+                    warning = reading_warning(prop.formula) if warn and not self._warned else None
+                    prop = prop._replace(formula=self._scope.bind_property(self._load_automata(prop.formula)))
+                if warning:
+                    self._warned = True
+                    warnings.warn(warning, ReadingWarning, stacklevel=5)
+            except InputError as error:
+                prop = prop._replace(formula=error)
+        self.properties.append(prop)
+
+    def _load_automata(self, node: Node) -> Node:
+        """Read each HOA file, and give its atoms their meaning: as mapped, or else as a label or an expression."""
+        if not (node.checked or node.temporal):
+            return node
+        args = [self._load_automata(arg) for arg in node.args]
+        if node.op != "hoa":
+            return node.with_args(args)
+        automaton, names = node.value
+        if isinstance(automaton, str):
+            beside = os.path.join(self._folder, automaton)
+            automaton = spot_bridge.read_hoa(
+                beside if not os.path.exists(automaton) and os.path.exists(beside) else automaton
+            )
+        if len(set(names)) < len(names):
+            raise PropertyError("an atom of the automaton is mapped twice", node.place)
+        mapped, atoms = dict(zip(names, args, strict=True)), spot_bridge.atom_names(automaton)
+        meanings = [mapped.get(atom) or self._meaning(atom, node.place) for atom in atoms]
+        return Node("hoa", meanings, (automaton, tuple(atoms)), node.place)
+
+    def _meaning(self, atom: str, place: Place | None) -> Node:
+        if atom in self._scope.labels:
+            return Node("label", value=atom, place=place)
+        try:
+            meaning = parse(atom, "automaton", self._scope)
+            self._scope.bind(meaning)
+        except PropertyError:
+            raise PropertyError(
+                f'the atom "{atom}" is no label of the model; map it, as in "{atom}" -> x>0', place
+            ) from None
+        return meaning
+
+    def check_constants(self) -> None:
+        if unused := sorted(self._unused_constants):
+            raise InputError(
+                f"there is no open constant {', '.join(unused)} in the model or the properties", self.source.place
+            )
+
+    @property
+    def has_work(self) -> bool:
+        return any(isinstance(prop.formula, Node) for prop in self.properties)
+
+    @cached_property
+    def engine(self) -> Engine[Any]:
+        listener.progress("building the model")
+        start = time.perf_counter()
+        engine: Engine[Any]
+        try:
+            engine = SparseEngine(self.source.build(self._needs()))
+            if self.source.place.source:
+                engine.model.validate()
+        except MemoryError:
+            raise ResourceError(out_of_memory("building the model", self._engine_name), self.source.place) from None
+        self.build_seconds = time.perf_counter() - start
+        return engine
+
+    def _needs(self) -> Needs:
+        nodes = [node for prop in self.properties if isinstance(prop.formula, Node) for node in prop.formula.walk()]
+        formulas = [node.value for node in nodes if node.op == "storm"]
+        rewards = bool(formulas) or any(
+            (node.op == "operator" and node.value.kind == "R")
+            or (node.op == "bound" and node.value.unit.startswith("rew"))
+            for node in nodes
+        )
+        return Needs(rewards, self.options.extract_scheduler or self.options.draw_product, formulas)
+
+    def answer(self, prop: Property, all_states: bool) -> Result:
+        """A fault in this one property becomes its result's `error`."""
+        if not isinstance(prop.formula, Node):
+            assert isinstance(prop.formula, StormLazyError)
+            return Result(prop, None, prop.formula, {})
+        engine, statistics = self.engine, Statistics()
+        try:
+            with deep_recursion(), statistics.phase("checking"):
+                checker = Checker(engine, self.options, statistics)
+                answer = checker.check(prop.formula, engine.everywhere if all_states else engine.initial)
+            return Result(prop, engine, answer, statistics.as_dict())
+        except StormLazyError as error:
+            return Result(prop, engine, error, statistics.as_dict())
+        except MemoryError:
+            pass
+        return Result(prop, engine, ResourceError(out_of_memory("checking", self._engine_name)), statistics.as_dict())

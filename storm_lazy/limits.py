@@ -1,0 +1,26 @@
+"""The limits on a property, and the stack room that input below them may need."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+MAX_TOKENS = 200_000
+MAX_DEPTH = 2_000
+MAX_STEP_BOUND = 10_000
+
+_FRAMES_PER_LEVEL = 30
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Let Python recurse over a tree of the greatest depth allowed.
+
+    Such recursion must go through plain calls and comprehensions only: a generator or a cache decorator on the
+    way uses the C stack, whose limit cannot be raised.
+    """
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(before, MAX_DEPTH * _FRAMES_PER_LEVEL))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

@@ -1,0 +1,1 @@
+"""The property language: syntax, parser, names and normal forms."""

@@ -1,0 +1,160 @@
+"""The answer to one property."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from storm_lazy.checker.checker import Answer
+from storm_lazy.engine import Engine
+from storm_lazy.errors import InputError, StormLazyError
+from storm_lazy.properties.syntax import Property
+from storm_lazy.storm.calls import to_storm_number
+from storm_lazy.storm.delegation import as_storm_result
+
+if TYPE_CHECKING:
+    from storm_lazy.explicit.scheduler import Scheduler
+
+
+class Result:
+    """The value in the initial states, and in other states as far as they were checked.
+
+    It also has the methods of a stormpy check result, such as `get_value_vector` and `filter`.
+    """
+
+    def __init__(
+        self, prop: Property, engine: Engine[Any] | None, answer: Answer | StormLazyError, statistics: dict[str, Any]
+    ) -> None:
+        self.name = prop.name
+        self.property = prop.text
+        self.statistics = statistics
+        #: Why there is no value. Only `check_all` returns such results; the other calls raise the error.
+        self.error = answer if isinstance(answer, StormLazyError) else None
+        self._engine = engine
+        self._outcome = answer
+
+    @cached_property
+    def _answer(self) -> Answer:
+        if isinstance(self._outcome, StormLazyError):
+            raise self._outcome
+        return self._outcome
+
+    @cached_property
+    def _sparse(self) -> Engine[Any]:
+        if self._answer and (self._engine is None or self._engine.model is None):
+            raise InputError("the dd engine does not number its states; ask for a state's value with a filter")
+        assert self._engine is not None
+        return self._engine
+
+    @cached_property
+    def _summary(self) -> tuple[list[Any], Any, Any]:
+        """The value, or the least and greatest if the states differ, and bounds on all of them."""
+        values = self._answer.values
+        assert self._engine is not None
+        cells = np.flatnonzero(self._engine.counts(values, self._answer.reported))
+        value, lower, upper = (array[cells] for array in values[:3])
+        if value.dtype == object and not all(isinstance(each, Fraction | float) for each in value):
+            return list({str(each): each for each in value}.values()), None, None
+        extremes = value[[value.argmin(), value.argmax()]].tolist()
+        low, high = lower[[lower.argmin()]].tolist()[0], upper[[upper.argmax()]].tolist()[0]
+        return extremes[:1] if not lower.max() > upper.min() else extremes, low, high
+
+    @cached_property
+    def value(self) -> Any:
+        """A float, Fraction, rational function or Boolean; a pair (low, high) if the initial states differ."""
+        values = self._summary[0]
+        return values[0] if len(values) == 1 else tuple(values)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float] | None:
+        """Sound bounds on the value in all initial states, if it is a number and they are known."""
+        _, low, high = self._summary
+        if low is None or not self._answer.values.bounded or isinstance(low, bool):
+            return None
+        return _rounded(low, -math.inf), _rounded(high, math.inf)
+
+    @cached_property
+    def exact(self) -> str | tuple[str, ...] | None:
+        """The fraction or rational function as text, if the model has exact numbers."""
+        values = self._summary[0]
+        if self._answer.values.value.dtype != object or isinstance(values[0], str):
+            return None
+        return str(values[0]) if len(values) == 1 else tuple(map(str, values))
+
+    @cached_property
+    def model(self) -> Any:
+        """The stormpy model that state numbers refer to."""
+        return self._sparse.model.storm_model
+
+    @cached_property
+    def scheduler(self) -> "Scheduler | None":
+        scheduler: Scheduler | None = self._answer.values.scheduler
+        return scheduler
+
+    @cached_property
+    def drawing(self) -> str | None:
+        """The subset product as DOT, if `draw_product` asked for it."""
+        return self._answer.values.drawing
+
+    def has_scheduler(self) -> bool:
+        return self.scheduler is not None
+
+    def get_scheduler(self) -> "Scheduler":
+        if self.scheduler is None:
+            raise InputError("there is no scheduler; check Pmin or Pmax of an MDP with extract_scheduler=True")
+        return self.scheduler
+
+    def get_value(self, state: Any) -> Any:
+        """The value in one state, in the model's own number type."""
+        index, info = int(state), self._sparse.info
+        if not 0 <= index < info.states:
+            raise InputError(f"the model has no state {index}")
+        if not self._answer.known[index]:
+            raise InputError(f"state {index} was not checked; pass only_initial_states=False")
+        value = self._answer.values.value[[index]].tolist()[0]
+        return value if isinstance(value, bool) else to_storm_number(value, info.arithmetic)
+
+    @cached_property
+    def _storm_result(self) -> Any:
+        return as_storm_result(self._answer.values, self._sparse.info.arithmetic, self._answer.known)
+
+    def __getitem__(self, state: Any) -> Any:
+        self.get_value(state)
+        return self._storm_result[int(state)]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or self.error or self._engine is None or self._engine.model is None:
+            raise AttributeError(f"this Result has no attribute {name!r}")
+        return getattr(self._storm_result, name)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.property}: {self.error or self.exact or self.value}>"
+
+
+def _rounded(number: Fraction | float, direction: float) -> float:
+    nearest = float(number)
+    is_inside = nearest > number if direction < 0 else nearest < number
+    return math.nextafter(nearest, direction) if is_inside else nearest
+
+
+def state_table(result: Result, only_listed: bool = False) -> list[dict[str, Any]]:
+    """One row for each checked state, or for each that a `print` or `values` filter lists."""
+    answer = result._answer
+    states = answer.listed if only_listed else answer.known
+    if states is None or (only_listed and result._engine is not None and result._engine.model is None):
+        return []
+    numbers = np.flatnonzero(states)
+    columns = (array[numbers].tolist() for array in answer.values[:3])
+    return [
+        {
+            "state": state,
+            "valuation": valuation,
+            "value": value,
+            "bounds": (low, high) if answer.values.bounded else None,
+        }
+        for state, valuation, value, low, high in zip(
+            numbers.tolist(), result._sparse.model.valuations(numbers), *columns, strict=True
+        )
+    ]

@@ -1,0 +1,1 @@
+"""Everything that touches stormpy: loading, building, reading arrays, solving."""

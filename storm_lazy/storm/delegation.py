@@ -1,0 +1,109 @@
+"""Handing Storm the operators that are not ours, and making its kind of result from our values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import stormpy
+
+from storm_lazy.engine import Values
+from storm_lazy.errors import PropertyError, UnsupportedError
+from storm_lazy.graph.arrays import Mask
+from storm_lazy.properties.expressions import constant
+from storm_lazy.properties.printer import show
+from storm_lazy.properties.scope import is_reward_word, number_node
+from storm_lazy.properties.syntax import Node
+from storm_lazy.storm.calls import (
+    VALUE_TYPES,
+    calling_storm,
+    object_array,
+    to_bit_vector,
+    to_fraction,
+    to_mask,
+    to_storm_number,
+)
+from storm_lazy.storm.model import SparseModel
+from storm_lazy.storm.solver import make_environment
+
+
+def check_with_storm(
+    model: SparseModel, node: Node, states: Callable[[Node], Mask], precision: float, only_initial: bool
+) -> Values:
+    """`states` evaluates the state formulas inside, so that they mean what they mean everywhere else."""
+
+    def with_labels(part: Node) -> Node:
+        if part.op == "bound":
+            return part.with_args([number_node(constant(limit, "a bound"), limit.place) for limit in part.args])
+        if part.temporal:
+            return part.with_args([with_labels(arg) for arg in part.args])
+        if part.op == "bool" or (part.op == "label" and part.value.isidentifier() and part.value.isascii()):
+            return part
+        return Node("label", value=model.add_label(states(part)))
+
+    def for_storm(operator: Node) -> Node:
+        if operator.op == "multi":
+            return operator.with_args([for_storm(objective) for objective in operator.args])
+        body = operator.args[0]
+        return operator.with_args([body if is_reward_word(body) else with_labels(body), *operator.args[1:]])
+
+    text = None if node.op == "storm" else show(for_storm(node))
+    with calling_storm(PropertyError, node.place):
+        formula = node.value if text is None else stormpy.parse_property(text)
+        environment = make_environment(precision) if model.info.arithmetic == "float" else None
+        result = stormpy.model_checking(
+            model.storm_model, formula, only_initial_states=only_initial, environment=environment
+        )
+    if result is None:
+        raise UnsupportedError(f"Storm cannot check this operator on a model of type {model.info.type}", node.place)
+    return _values_of(result, model)
+
+
+def _values_of(result: Any, model: SparseModel) -> Values:
+    size = model.info.states
+    if result.is_pareto_curve_check_result():
+        points = [[float(x) for x in point] for point in result.get_under_approximation().vertices]
+        curve = object_array([f"Pareto points {sorted(points)}"] * size)
+        return Values(curve, curve, curve, bounded=False)
+    if result.is_qualitative():
+        truth = to_mask(result.get_truth_values_vector())
+        columns, bounded = [truth] * 3, False
+    else:
+        bounded = result.has_lower_bounds() and result.has_upper_bounds() and model.info.arithmetic == "float"
+        lists = [result.get_lower_bound_vector(), result.get_upper_bound_vector()] if bounded else []
+        lists = [result.get_value_vector(), *lists] if bounded else [result.get_value_vector()] * 3
+        exact = model.info.arithmetic != "float"
+        columns = [object_array([_exact(x) for x in each]) if exact else np.array(each) for each in lists]
+    if not result.is_result_for_all_states():
+        known = to_mask(result.get_states())
+        columns = [column[np.maximum(np.cumsum(known) - 1, 0)] for column in columns]
+    return Values(columns[0], columns[1], columns[2], bounded=bounded or model.info.arithmetic == "exact")
+
+
+def _exact(number: Any) -> Any:
+    return float("inf") if stormpy.numbers.is_infinity(number) else to_fraction(number)
+
+
+def check_unchanged(model: Any, formula: Any, **arguments: Any) -> Any:
+    return stormpy.model_checking(model, formula, **arguments)
+
+
+def precision_of(environment: Any) -> float:
+    solver = environment.solver()
+    return min(float(solver.min_max().precision), float(solver.native().precision))
+
+
+def as_storm_result(values: Values, arithmetic: str, known: Mask) -> Any:
+    """A stormpy check result with the values of the `known` states."""
+    value_type = VALUE_TYPES[arithmetic]
+    truth = stormpy.results.ExplicitQualitativeCheckResult[value_type]
+    if values.value.dtype == bool:
+        result = truth(to_bit_vector(values.value))
+    else:
+        value, lower, upper = ([to_storm_number(x, arithmetic) for x in each.tolist()] for each in values[:3])
+        result = stormpy.results.ExplicitQuantitativeCheckResult[value_type](value)
+        if values.bounded:
+            result.set_lower_bounds(lower)
+            result.set_upper_bounds(upper)
+    if not known.all():
+        result.filter(truth(to_bit_vector(known)))
+    return result

@@ -1,0 +1,130 @@
+"""Model files of every format: what names they give to properties, and how they are built."""
+
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import stormpy
+
+from storm_lazy.errors import InputError, ModelError, Place, PropertyError
+from storm_lazy.files import read_bytes, read_text, scratch_file
+from storm_lazy.properties.scope import Scope
+from storm_lazy.properties.syntax import Node
+from storm_lazy.storm.calls import VALUE_TYPES, calling_storm
+from storm_lazy.storm.model import SparseModel, refuse
+
+_COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ")
+
+
+class Needs(NamedTuple):
+    """What the properties need of the built model."""
+
+    rewards: bool = False
+    actions: bool = False
+    #: Formulas that Storm will check itself.
+    formulas: Sequence[Any] = ()
+
+
+class Source(ABC):
+    #: The constants of `--constants` that belong to the model.
+    constants_taken: frozenset[str] = frozenset()
+    #: Storm's program or JANI model, if there is one.
+    description: Any = None
+
+    def __init__(self, path: str, arithmetic: str) -> None:
+        self.place = Place(path)
+        self.arithmetic = arithmetic
+
+    @abstractmethod
+    def scope(self) -> Scope: ...
+
+    @abstractmethod
+    def build(self, needs: Needs) -> SparseModel: ...
+
+    def parse_with_storm(self, text: str) -> Node | None:
+        """A property outside our grammar, such as a quantile, if Storm can read it."""
+        try:
+            with calling_storm(PropertyError, None):
+                return storm_node(stormpy.parse_property(text, self.description).get_raw_formula())
+        except PropertyError:
+            return None
+
+
+def storm_node(formula: Any, place: Place | None = None) -> Node:
+    return Node("storm", value=formula, place=place, type="bool" if _has_bound(formula) else "number")
+
+
+def _has_bound(formula: Any) -> bool:
+    return isinstance(formula, stormpy.logic.OperatorFormula) and bool(formula.has_bound)
+
+
+def formula_of(candidate: object) -> Any:
+    """The formula of a stormpy property or formula; None for anything else."""
+    if isinstance(candidate, stormpy.logic.Property):
+        return candidate.get_raw_formula()
+    return candidate if isinstance(candidate, stormpy.logic.Formula) else None
+
+
+def name_of(prop: Any) -> str | None:
+    return str(prop.get_name()) if isinstance(prop, stormpy.logic.Property) else None
+
+
+class BuiltSource(Source):
+    """A model that is built before any property is read."""
+
+    def __init__(self, model: SparseModel) -> None:
+        super().__init__(model.place.source if model.place else "", model.info.arithmetic)
+        self._model = model
+
+    def scope(self) -> Scope:
+        return self._model.scope()
+
+    def build(self, needs: Needs) -> SparseModel:
+        return self._model
+
+
+def load_drn(path: str, arithmetic: str) -> SparseModel:
+    place = Place(path)
+    options = stormpy.io.DirectEncodingParserOptions()
+    options.build_choice_labeling = True
+    build = stormpy.build_model_from_drn[VALUE_TYPES[arithmetic]]
+    if read_bytes(path, 8).startswith(_COMPRESSED):
+        with calling_storm(ModelError, place):
+            return SparseModel(build(path, options=options), place, owned=True)
+    text = read_text(path)
+    header, marker, body = text.partition("@model")
+    kind = re.search(r"^@type: *(\w+)", header, re.MULTILINE)
+    if not kind or not marker:
+        raise ModelError("this is no DRN file: it needs the sections @type and @model", place)
+    if re.search(r"^@value_type:.*interval", header, re.MULTILINE) or re.search(r"\d *: *\[", body):
+        raise refuse("interval", place)
+    if kind[1].lower() in ("pomdp", "smg"):
+        raise refuse(kind[1].lower(), place)
+    if arithmetic != "parametric" and re.search(r"^@parameters\n *[^@\s]", header, re.MULTILINE):
+        raise ModelError("the model has parameters; pass --parametric", place)
+    _check_drn_states(header, body, place)
+    clean = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE) if " \n" in header or "\t\n" in header else text
+    with scratch_file(clean.encode()) as copy, calling_storm(ModelError, place):
+        return SparseModel(build(copy, options=options), place, owned=True)
+
+
+def _check_drn_states(header: str, body: str, place: Place) -> None:
+    """Storm takes a file that was cut short, and makes up the missing states."""
+    declared, found = re.search(r"^@nr_states\s+(\d+)", header, re.MULTILINE), body.count("\nstate ")
+    if declared and int(declared[1]) != found:
+        raise ModelError(f"the file declares {declared[1]} states, but lists {found}", place)
+
+
+def load_umb(path: str, arithmetic: str) -> SparseModel:
+    place = Place(path)
+    read_bytes(path, 1)
+    if arithmetic == "parametric":
+        raise InputError("a UMB file cannot hold parameters; leave out --parametric", place)
+    options, types = stormpy.io.UmbImportOptions(), stormpy.io.UmbImportValueType
+    options.value_type = types.RATIONAL if arithmetic == "exact" else types.DOUBLE
+    with calling_storm(ModelError, place):
+        archive = stormpy.io.import_umb(os.path.abspath(path), options=options)
+        archive.validate_or_throw()
+        return SparseModel(stormpy.developer.storage.sparse_model_from_umb(archive, options), place, owned=True)
