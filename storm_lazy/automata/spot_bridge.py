@@ -52,7 +52,8 @@ def translate(logic: Logic, formula: Ltl) -> ListedBuchi:
         return done[node]
 
     try:
-        automaton = spot.translate(convert(formula), "low", "any")
+        # At the level "low" this preference determinises nothing, but avoids needless guesses, as in G (a => F b).
+        automaton = spot.translate(convert(formula), "low", "deterministic")
     except RuntimeError as error:
         raise UnsupportedError(f"Spot cannot translate the formula: {_first_line(error)} Try --route auto.") from None
     return to_buchi(automaton, {name: letters for letters, name in atoms.items()}.__getitem__, logic.alphabet)

@@ -78,7 +78,8 @@ class Checker(Generic[States]):
             return self._compare(node, node.args[0], node.args[1], wanted)
         if node.op not in CONNECTIVES | {"?", "=", "!="}:
             raise UnsupportedError(f"{node.op} cannot be applied to the result of an operator", node.place)
-        return _connect(node.op, [self.states(arg, wanted) for arg in node.args])
+        connected: States = _connect(node.op, [self.states(arg, wanted) for arg in node.args])
+        return connected
 
     def numbers(self, node: Node, wanted: States, precision: float | None) -> Values:
         """Arrays of length 1 if the value is the same everywhere. A precision of None asks for fractions."""

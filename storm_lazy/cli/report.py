@@ -80,7 +80,7 @@ class Report:
             self._say(f"storm-lazy: error: {which}{entry['error']}", to_error=True)
 
     def fail_next(self, message: str, status: int, quiet: bool = False) -> None:
-        empty = {"value": None, "bounds": None, "exact": None, "statistics": {}}
+        empty: dict[str, Any] = {"value": None, "bounds": None, "exact": None, "statistics": {}}
         self._add(self.unanswered[0] | empty | {"error": message, "status": status}, quiet)
 
     def fail(self, message: str, status: int) -> None:
@@ -123,7 +123,8 @@ def _title(entry: dict[str, Any]) -> str:
 
 def _model_lines(model: dict[str, Any]) -> str:
     choices = f"{model['choices']:,} choices, " if model["type"] in ("mdp", "ma") else ""
-    sizes = f"{model['states']:,} states ({model['initial_states']:,} initial), {choices}{model['transitions']:,} transitions"
+    states = f"{model['states']:,} states ({model['initial_states']:,} initial)"
+    sizes = f"{states}, {choices}{model['transitions']:,} transitions"
     return f"Model     {model['file']}: {model['type'].upper()}, {sizes}, built in {model['seconds']:.2f} s"
 
 

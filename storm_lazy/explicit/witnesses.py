@@ -23,4 +23,4 @@ def supersets_of_witnesses(
     pairs, position = distinct(keys, len(reached) * len(base.subsets))
     split = [divmod(pair, len(base.subsets)) for pair in pairs.tolist()]
     covers = np.array([not reached[witness] & ~base.subsets[own][case] for witness, own in split], bool)
-    return candidates[covers[position]]
+    return np.compress(covers[position], candidates)

@@ -35,7 +35,7 @@ class _Handed(Lexer):
     def __init__(self, configuration: object) -> None:
         pass
 
-    def lex(self, tokens: Any) -> Iterator[Token]:  # type: ignore[override]
+    def lex(self, tokens: list[Token]) -> Iterator[Token]:  # type: ignore[override]
         return iter(tokens)
 
 
@@ -97,7 +97,7 @@ def _parse(tokens: list[Token], source: str, known: Container[str], from_storm: 
     if len(tokens) > MAX_TOKENS:
         raise PropertyError(f"the property has over {MAX_TOKENS} tokens, which is the limit", builder.at(tokens[0]))
     try:
-        tree = _parser().parse(lexing.classify(tokens, known))  # type: ignore[arg-type]
+        tree = _parser().parse(lexing.classify(tokens, known))
     except UnexpectedToken as error:
         raise _syntax_error(error, tokens, builder) from None
     return builder.build(tree)
