@@ -41,7 +41,9 @@ __all__ = [
 # These load Storm, Spot and numpy, which `storm-lazy --help` must not wait for.
 _HOMES = {
     **dict.fromkeys(("check", "check_all", "model_checking"), "api"),
-    "construct": "automata.constructions", "Scheduler": "explicit.scheduler", "Result": "result",
+    "construct": "automata.constructions",
+    "Scheduler": "explicit.scheduler",
+    "Result": "result",
 }
 
 

@@ -9,7 +9,11 @@ import stormpy
 from storm_lazy.files import scratch_file
 
 ATOMS = ("a", "b", "c")
-SPLITS = {1: [["1"]], 2: [["1/2", "1/2"], ["1/4", "3/4"], ["2/5", "3/5"]], 3: [["1/2", "1/4", "1/4"], ["1/8", "3/8", "1/2"]]}
+SPLITS = {
+    1: [["1"]],
+    2: [["1/2", "1/2"], ["1/4", "3/4"], ["2/5", "3/5"]],
+    3: [["1/2", "1/4", "1/4"], ["1/8", "3/8", "1/2"]],
+}
 
 
 def random_program(rng, kind):
@@ -34,7 +38,8 @@ def random_program(rng, kind):
             if kind == "mdp" and rng.random() < 0.5:
                 command(state, rng.choices(zone if rng.random() < 0.8 else range(size), k=rng.randint(1, 2)))
     labels = [
-        f'label "{atom}" = {" | ".join(f"s={s}" for s in range(size) if rng.random() < 0.5) or "false"};' for atom in ATOMS
+        f'label "{atom}" = {" | ".join(f"s={s}" for s in range(size) if rng.random() < 0.5) or "false"};'
+        for atom in ATOMS
     ]
     return "\n".join([kind, "module m", f"  s : [0..{size - 1}] init 0;", *commands, "endmodule", *labels, ""])
 
@@ -56,7 +61,14 @@ def combine(ours, storms, *parts):
     return Formula(ours.format(*(p.ours for p in parts)), (storms or ours).format(*(p.storms for p in parts)))
 
 
-UNARY = [("(X {0})", None), ("(F {0})", None), ("(G {0})", None), ("(!{0})", None), ("(F (G {0}))", None), ("(G (F {0}))", None)]
+UNARY = [
+    ("(X {0})", None),
+    ("(F {0})", None),
+    ("(G {0})", None),
+    ("(!{0})", None),
+    ("(F (G {0}))", None),
+    ("(G (F {0}))", None),
+]
 BINARY = [
     *[("({0} & {1})", None), ("({0} | {1})", None), ("({0} U {1})", None)] * 2,
     ("({0} R {1})", "(!((!{0}) U (!{1})))"),
@@ -117,7 +129,12 @@ def mixed(rng):
 
 def guessing(rng):
     """Formulas whose automata have to guess, which keeps the later layers busy."""
-    shapes = ["(F ({0} & (G {1})))", "({0} U (G {1}))", "(F ({0} & (G ({1} | (X {2})))))", "(F ({0} & (G ({1} U {2}))))"]
+    shapes = [
+        "(F ({0} & (G {1})))",
+        "({0} U (G {1}))",
+        "(F ({0} & (G ({1} | (X {2})))))",
+        "(F ({0} & (G ({1} U {2}))))",
+    ]
     return combine(rng.choice(shapes), None, *(general(rng, rng.randint(1, 3)) for _ in range(3)))
 
 
@@ -164,7 +181,9 @@ def cases(seed, count, make_formula=general, kinds=("dtmc", "mdp", "mdp")):
             ours, storms = (f"{head}=? [ {text} ]" for text in formula)
             values = storm_values(model, storms)
             failures += values is None
-            if values is not None and ((case := Case(program, model, ours, storms, values)).is_fractional or rng.random() < 0.2):
+            if values is not None and (
+                (case := Case(program, model, ours, storms, values)).is_fractional or rng.random() < 0.2
+            ):
                 found.append(case)
     assert failures <= count // 10, f"Storm failed on {failures} formulas"
     return found[:count]

@@ -67,7 +67,7 @@ class _Separation:
         if formula.is_always and formula.args[1].op == "&":
             return self.cases(logic.all_of([logic.always(part) for part in formula.args[1].args]))
         operands = [self.cases(arg) for arg in formula.args]
-        if all(cases == {arg: logic.true} for cases, arg in zip(operands, formula.args, strict=True)):
+        if all(arg.is_false or cases == {arg: logic.true} for cases, arg in zip(operands, formula.args, strict=True)):
             return {formula: logic.true}
         if formula.op == "|":
             return self._merge([case for cases in operands for case in cases.items()])

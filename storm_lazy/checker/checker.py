@@ -11,11 +11,10 @@ from storm_lazy.checker.paths import make_goal
 from storm_lazy.engine import Engine, Query, States, Values
 from storm_lazy.errors import PropertyError, UndecidedError, UnsupportedError
 from storm_lazy.options import Options
-from storm_lazy.properties.expressions import apply, as_fractions, constant, is_constant
+from storm_lazy.properties.expressions import apply, as_fractions, constant, is_constant, literal
 from storm_lazy.properties.printer import show
 from storm_lazy.properties.syntax import CONNECTIVES, RELATIONS, Node
 from storm_lazy.statistics import Statistics
-from storm_lazy.storm.calls import object_array
 from storm_lazy.storm.delegation import check_with_storm
 
 #: Before a close comparison turns to fractions, it is tried again at this precision.
@@ -232,7 +231,7 @@ class Checker(Generic[States]):
 
 
 def _known(number: Fraction, exact: bool) -> Values:
-    array = object_array([number]) if exact else np.array([float(number)])
+    array = literal(Node("number", value=number), exact)
     return Values(array, array, array)
 
 

@@ -13,8 +13,13 @@ from storm_lazy.storm.model import SparseModel
 MAX_DRAWN_STATES = 1_000
 _FILLS = {"accepting": "#c7e9c0", "rejecting": "#fcbba1", "left open": "#e0e0e0"}
 _FRAMES = {
-    "subset": "#0072b2", "deterministic-scc": "#56b4e9", "breakpoint": "#e69f00",
-    "multi-breakpoint": "#cc79a7", "rabin": "#d55e00", "witnesses": "#009e73", "almost-sure": "#8c6d31",
+    "subset": "#0072b2",
+    "deterministic-scc": "#56b4e9",
+    "breakpoint": "#e69f00",
+    "multi-breakpoint": "#cc79a7",
+    "rabin": "#d55e00",
+    "witnesses": "#009e73",
+    "almost-sure": "#8c6d31",
 }
 
 

@@ -25,17 +25,18 @@ class JaniReader:
     def __init__(self, document: Mapping[str, Any], place: Place) -> None:
         self._place = place
         self._functions = {function["name"]: function for function in document.get("functions", [])}
+        self._constants = {constant["name"]: constant.get("value") for constant in document.get("constants", [])}
 
-    def formulas(self) -> dict[str, Node | str | None]:
-        """The functions without parameters, which is what PRISM's formulas become."""
-        formulas: dict[str, Node | str | None] = {}
-        for name, function in self._functions.items():
+    def definitions(self) -> dict[str, Node | str | None]:
+        """The constants, and the functions without parameters, which is what PRISM's formulas become."""
+        bodies = {name: each.get("body") for name, each in self._functions.items() if not each.get("parameters")}
+        definitions: dict[str, Node | str | None] = {}
+        for name, body in (bodies | self._constants).items():
             try:
-                if not function.get("parameters"):
-                    formulas[name] = self.expression(function["body"])
+                definitions[name] = None if body is None else self.expression(body)
             except Untranslatable:
                 continue
-        return formulas
+        return definitions
 
     def property(self, expression: Any, known: Container[str], delegate: Callable[[Any], Node]) -> Node:
         """`delegate` makes a node of a part that we cannot read, or raises `Untranslatable`."""

@@ -21,6 +21,8 @@ REFUSED_TYPES = {
     "smg": "games (stochastic multi-player games)",
     "interval": "interval models",
 }
+#: Storm's builder adds this variable to those of the model.
+OUT_OF_RANGE_BIT = "_OutOfBoundsBit"
 _LARGEST_READ_DENOMINATOR = 10**6
 
 
@@ -106,7 +108,7 @@ class SparseModel:
         if not self.storm_model.has_state_valuations():
             return {}
         variables = sorted(self.storm_model.state_valuations.get_all_variables(), key=lambda variable: variable.offset)
-        return {variable.name: variable for variable in variables if not variable.has_string_type()}
+        return {each.name: each for each in variables if not each.has_string_type() and each.name != OUT_OF_RANGE_BIT}
 
     @property
     def variable_names(self) -> list[str]:

@@ -15,7 +15,7 @@ from storm_lazy.properties.scope import Scope
 from storm_lazy.properties.syntax import Node, Property
 from storm_lazy.storm import initial_states
 from storm_lazy.storm.calls import VALUE_TYPES, calling_storm
-from storm_lazy.storm.model import SparseModel, refuse
+from storm_lazy.storm.model import OUT_OF_RANGE_BIT, SparseModel, refuse
 from storm_lazy.storm.sources import Needs, Source, storm_node
 
 _TYPES = {"probabilistic": "dtmc", "stochastic": "ctmc", "nondeterministic": "mdp"}
@@ -61,17 +61,12 @@ class Described(Source):
             what = f"constant {missing[0]} has" if len(missing) == 1 else f"constants {', '.join(missing)} have"
             raise ModelError(f"{what} no value; pass --constants {','.join(f'{n}=...' for n in missing)}", self.place)
         self.constants_taken = frozenset(values) - self._open
+        self._given = {name: values[name] for name in self.constants_taken}
         with calling_storm(ModelError, self.place):
             definitions = ",".join(f"{name}={value}" for name, value in values.items())
             self.description, self._storm_properties = stormpy.instantiate_constants(
                 description, definitions, self._storm_properties
             )
-
-    def _constants(self) -> dict[str, Node | str | None]:
-        return {
-            constant.name: str(constant.definition) if constant.defined and constant.name not in self._open else None
-            for constant in self.description.constants
-        }
 
     def build(self, needs: Needs, arithmetic: str | None = None) -> SparseModel:
         arithmetic = arithmetic or self.arithmetic
@@ -95,8 +90,9 @@ class Described(Source):
         options.set_build_state_valuations()
         options.set_build_all_reward_models(needs.rewards)
         options.set_build_choice_labels(needs.actions)
-        # Otherwise an update out of range wraps around, and gives a wrong model.
-        options.set_add_out_of_bounds_state()
+        if OUT_OF_RANGE_BIT not in (variable.name for variable in self.description.expression_manager.get_variables()):
+            # Otherwise an update out of range wraps around, and gives a wrong model. Storm can do this only once.
+            options.set_add_out_of_bounds_state()
         options.set_apply_maximal_progress_assumption()
         if arithmetic == "parametric" and not self.description.undefined_constants_are_graph_preserving:
             raise ModelError("a parameter may occur only in probabilities, rates and rewards", self.place)
@@ -158,7 +154,11 @@ class PrismSource(Described):
         labels = ["init", "deadlock", *(label.name for label in program.labels)]
         # stormpy does not expose a program's formulas, but prints them.
         formulas = dict(re.findall(r"^formula (\w+) = (.*);$", str(program), re.MULTILINE))
-        return Scope(variables, labels, self._constants() | formulas)
+        constants: dict[str, Node | str | None] = {
+            each.name: str(each.definition) if each.defined and each.name not in self._open else None
+            for each in program.constants
+        }
+        return Scope(variables, labels, constants | formulas)
 
     def _plain_program(self) -> Any:
         return self.description.substitute_formulas().substitute_constants().substitute_non_standard_predicates()
@@ -196,7 +196,7 @@ class JaniSource(Described):
 
     def scope(self) -> Scope:
         model = self.description
-        variables, labels, definitions = {}, ["init", "deadlock"], self._constants()
+        variables, labels, definitions = {}, ["init", "deadlock"], self._reader.definitions() | self._given
         for owner in (model.global_variables, *(automaton.variables for automaton in model.automata)):
             for each in owner:
                 variable = each.expression_variable
@@ -205,7 +205,7 @@ class JaniSource(Described):
                 elif variable.has_boolean_type():
                     labels.append(each.name)
                     definitions[each.name] = Node("label", value=each.name)
-        return Scope(variables, labels, self._reader.formulas() | definitions)
+        return Scope(variables, labels, definitions)
 
     def properties(self, names: list[str]) -> list[Property]:
         """The file's own properties with these names; all of them if none is named."""

@@ -115,6 +115,8 @@ def _check_drn_states(header: str, body: str, place: Place) -> None:
     declared, found = re.search(r"^@nr_states\s+(\d+)", header, re.MULTILINE), body.count("\nstate ")
     if declared and int(declared[1]) != found:
         raise ModelError(f"the file declares {declared[1]} states, but lists {found}", place)
+    if not re.search(r"\n\s*\d+ *:", body[body.rfind("\nstate ") :]):
+        raise ModelError("the last state has no transition; is the file cut short?", place)
 
 
 def load_umb(path: str, arithmetic: str) -> SparseModel:

@@ -1,0 +1,85 @@
+"""Stopping, memory, the terminal and start-up. The waits here are generous guards against a hang."""
+
+import json
+import os
+import pty
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tests.support import COMMAND, MODELS, ROOT, run, run_json
+
+ENDLESS = "dtmc module m x:[0..2000000000]; [] true -> 0.5:(x'=min(x+1,2000000000)) + 0.5:(x'=0); endmodule"
+RING = "mdp module m x:[0..40000]; [] true -> 0.5:(x'=mod(x+1,40001)) + 0.5:true; [] x=7 -> true; endmodule"
+STREETT = " & ".join(f"((G F x={i}) | (F G x!={i + 20}))" for i in range(12))
+
+
+@pytest.fixture
+def endless(write):
+    return ["--prism", str(write("endless.pm", ENDLESS)), "--prop", "P=? [ G F x=0 ]"]
+
+
+def test_the_timeout_stops_storm(endless):
+    done = run(*endless, "--timeout", 2)
+    assert done.returncode == 3 and "out of time after 2 s" in done.stderr
+
+
+def test_the_timeout_stops_spot_and_keeps_earlier_results(write):
+    words = ["--prism", write("m.nm", RING.replace("4000", "4")), "--route", "spot", "--disable", "fairness"]
+    document, done = run_json(*words, "--prop", f"Pmax=? [ G F x=7 ]; Pmax=? [ {STREETT} ]", "--timeout", 5)
+    assert done.returncode == 3
+    assert [result["value"] for result in document["results"]] == [1, None]
+
+
+def test_ctrl_c_ends_all_work_and_progress_shows_on_a_terminal(endless, tmp_path):
+    terminal, its_end = pty.openpty()
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = os.environ | {"TMPDIR": str(scratch)}
+    with subprocess.Popen([*COMMAND, *endless, "--timeout", "60"], stderr=its_end, env=environment) as process:
+        os.close(its_end)
+        shown = b""
+        while b"building the model ..." not in shown:
+            shown += os.read(terminal, 1000)
+        children = psutil.Process(process.pid).children()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(10) == 130
+    assert children and not any(child.is_running() for child in children)
+    assert b"Traceback" not in shown + os.read(terminal, 1000) and not list(scratch.iterdir())
+    os.close(terminal)
+
+
+def test_running_out_of_memory(endless):
+    done = run(*endless, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (400 << 20, 400 << 20)))
+    assert done.returncode == 3
+    assert "out of memory while building the model" in done.stderr and "--engine dd" in done.stderr
+
+
+def test_two_runs_at_once(tmp_path):
+    words = [*COMMAND, "--prism", MODELS / "starts.pm", "--exportresult", tmp_path / "values.json", "--json", "--prop"]
+    runs = [subprocess.Popen([*words, f"P=? [ F G s={s} {{s=0}} ]"], stdout=subprocess.PIPE) for s in (2, 3)]
+    values = [json.loads(each.communicate()[0])["results"][0]["value"] for each in runs]
+    assert values == pytest.approx([0.2, 0.8])
+    assert [json.loads(path.read_text())["version"] for path in tmp_path.iterdir()] == [1]
+
+
+def test_help_loads_no_heavy_library():
+    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "--prism" in done.stdout and "argparse" in loaded
+    assert not loaded & {"numpy", "numba", "stormpy", "spot", "lark", "oxidd", "dd", "matplotlib"}
+
+
+def test_an_install_where_nothing_can_be_cached(write, tmp_path):
+    """A file in place of each cache folder stops root as well."""
+    shutil.copytree(ROOT / "storm_lazy", tmp_path / "storm_lazy", ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = write("storm_lazy/graph/__pycache__", "")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    words = ["--prism", write("m.nm", RING), "--prop", "Pmin=? [ G F x=7 ]"]
+    document, done = run_json(*words, cwd=tmp_path, env=environment)
+    assert document["results"][0]["value"] == 1
+    assert "compiling the graph kernels" in done.stderr and "NUMBA_CACHE_DIR" in done.stderr

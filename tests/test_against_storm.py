@@ -1,0 +1,124 @@
+"""Random formulas on random models, with Storm's own LTL engine as the oracle."""
+
+from collections import Counter
+from functools import cache
+
+import pytest
+
+import storm_lazy
+from storm_lazy.options import FALLBACKS, ROUTES
+from tests import generators
+from tests.support import close
+
+FAMILIES = ("general", "bounded", "fairness", "mixed", "guessing", "finite")
+SHORTCUTS = ("fairness", "deterministic-scc", "witnesses", "almost-sure", "early-stop", "negation")
+
+
+@cache
+def cases(family, count=60):
+    return generators.cases(FAMILIES.index(family), count, getattr(generators, family))
+
+
+def compare(cases, **options):
+    """How many of the cases each layer, lever and route had a part in."""
+    used = Counter()
+    for case in cases:
+        context = f"{case.ours}\n{case.program}"
+        everywhere = storm_lazy.model_checking(case.model, case.ours, **options)
+        assert list(everywhere.get_value_vector()) == close(case.values), context
+        initially = storm_lazy.model_checking(case.model, case.ours, only_initial_states=True, **options)
+        low, high = initially.bounds
+        assert low <= initially.value <= high and [low, high] == close(case.values[:1] * 2), context
+        statistics = everywhere.statistics
+        used.update(layer for layer, verdicts in statistics["layers"].items() if any(verdicts.values()))
+        used.update(statistics["route"].split("+"))
+    return used
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_defaults(family, kernels):
+    assert sum(case.is_fractional for case in cases(family)) > len(cases(family)) / 2
+    compare(cases(family))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("route", ROUTES[1:])
+def test_each_route(family, route):
+    assert compare(cases(family), route=route, disable=["fairness"])[route] > 20
+
+
+@pytest.mark.parametrize("family", ["general", "guessing", "mixed"])
+@pytest.mark.parametrize("fallback", FALLBACKS)
+@pytest.mark.parametrize("off", [(), ("subset",), ("breakpoint",), ("subset", "breakpoint")], ids="-".join)
+def test_each_layer_without_those_before_it(family, fallback, off):
+    used = compare(cases(family), fallback=fallback, disable=[*off, *SHORTCUTS])
+    first = next(layer for layer in ("subset", "breakpoint", fallback) if layer not in off)
+    assert used[first] > 20
+    assert not any(used[layer] for layer in off)
+
+
+def test_the_papers_three_layers_are_all_needed():
+    used = compare(cases("guessing", 200), disable=SHORTCUTS)
+    assert min(used[layer] for layer in ("subset", "breakpoint", "multi-breakpoint")) >= 10
+
+
+@pytest.mark.parametrize("fallback", FALLBACKS)
+def test_later_layers_beside_fairness(fallback):
+    assert compare(cases("mixed"), fallback=fallback, disable=["subset", "deterministic-scc"])["fairness"] > 20
+
+
+@pytest.mark.parametrize("family", ["general", "guessing"])
+def test_the_classical_rabin_product(family):
+    used = compare(cases(family), disable=["subset-product"])
+    assert used["rabin"] > 20 and not used["subset"]
+
+
+@pytest.mark.parametrize(
+    ("lever", "family", "options"),
+    [
+        ("fairness", "fairness", {}),
+        ("deterministic-scc", "guessing", {}),
+        ("witnesses", "guessing", {"disable": ["subset", "deterministic-scc", "almost-sure", "early-stop"]}),
+        ("almost-sure", "guessing", {"disable": ["witnesses", "early-stop"]}),
+    ],
+)
+def test_a_lever_that_decides(lever, family, options):
+    off = options.get("disable", [])
+    assert compare(cases(family, 200), disable=off)[lever] > 0
+    assert compare(cases(family, 200), disable=[*off, lever])[lever] == 0
+
+
+@pytest.mark.parametrize(
+    ("lever", "family", "options"),
+    [
+        ("prefix-independence", "fairness", {}),
+        ("progression", "finite", {"route": "split"}),
+        ("negation", "guessing", {}),
+        ("early-stop", "guessing", {"disable": ["witnesses", "almost-sure"]}),
+    ],
+)
+def test_a_lever_that_changes_the_work(lever, family, options):
+    without = options | {"disable": [*options.get("disable", []), lever]}
+    compare(cases(family, 200), **options)
+    compare(cases(family, 200), **without)
+
+    def sizes(options):
+        results = (storm_lazy.model_checking(c.model, c.ours, only_initial_states=True, **options) for c in found)
+        return [result.statistics["sizes"] for result in results]
+
+    found = cases(family, 200)
+    assert sizes(options) != sizes(without)
+
+
+def test_exact_values_equal_storms():
+    import stormpy
+
+    for case in cases("general") + cases("guessing"):
+        model = generators.build(case.program, stormpy.Rational)
+        assert list(storm_lazy.model_checking(model, case.ours).get_value_vector()) == list(
+            generators.storm_values(model, case.storms)
+        )
+
+
+def test_a_ctmc_is_checked_on_its_embedded_chain():
+    compare(generators.cases(7, 40, kinds=["ctmc"]))

@@ -1,0 +1,32 @@
+"""The reference cases, but for those that take long."""
+
+import pytest
+
+import storm_lazy
+from storm_lazy.options import FALLBACKS
+from tests.support import CORPUS, close, corpus_cases, needs_corpus
+
+pytestmark = [needs_corpus, pytest.mark.filterwarnings("ignore::storm_lazy.ReadingWarning")]
+SLOW = ("mutual5", "ij15", "visits", "responses", "coin4")
+
+
+@pytest.fixture(autouse=True)
+def in_the_corpus(monkeypatch):
+    monkeypatch.chdir(CORPUS)
+
+
+def check(case, **options):
+    return storm_lazy.check(case["model"], case["property"], constants=case["constants"], **options)
+
+
+@pytest.mark.parametrize("suite", ["traps", "automata", "prism-tests", "random", "paper", "hard"])
+@pytest.mark.parametrize("fallback", FALLBACKS)
+def test_suite(suite, fallback):
+    for case in corpus_cases(suite):
+        if not case["name"].startswith(SLOW):
+            assert check(case, fallback=fallback).value == close(case["value"]), case["name"]
+
+
+def test_an_exact_value():
+    (case,) = [case for case in corpus_cases("hard") if case["name"] == "delay-10"]
+    assert check(case, exact=True).exact == "9/17"
