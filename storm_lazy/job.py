@@ -18,6 +18,7 @@ from storm_lazy.errors import (
     ReadingWarning,
     ResourceError,
     StormLazyError,
+    UnsupportedError,
     out_of_memory,
 )
 from storm_lazy.explicit.engine import SparseEngine
@@ -29,7 +30,7 @@ from storm_lazy.properties.parser import parse, parse_file
 from storm_lazy.properties.syntax import Definition, Node, Property
 from storm_lazy.result import Result
 from storm_lazy.statistics import Statistics, listener
-from storm_lazy.storm.programs import JaniSource, PrismSource
+from storm_lazy.storm.programs import Described, JaniSource, PrismSource
 from storm_lazy.storm.sources import BuiltSource, Needs, Source, load_drn, load_umb
 
 _FILE_NAME = re.compile(r"[^\[\]\"=<>&|!;]*(\.(props?|pctl|csl|ltl|txt|prctl|properties)|[/\\][^\[\]\"=<>&|!;]*\.\w+)")
@@ -155,15 +156,36 @@ class Job:
     def engine(self) -> Engine[Any]:
         listener.progress("building the model")
         start = time.perf_counter()
-        engine: Engine[Any]
         try:
-            engine = SparseEngine(self.source.build(self._needs()))
-            if self.source.place.source:
-                engine.model.validate()
+            engine = self._symbolic_engine() if self._engine_name == "dd" else self._sparse_engine()
         except MemoryError:
             raise ResourceError(out_of_memory("building the model", self._engine_name), self.source.place) from None
         self.build_seconds = time.perf_counter() - start
         return engine
+
+    def _sparse_engine(self) -> Engine[Any]:
+        engine = SparseEngine(self.source.build(self._needs()))
+        if self.source.place.source:
+            engine.model.validate()
+        return engine
+
+    def _symbolic_engine(self) -> Engine[Any]:
+        source, options = self.source, self.options
+        lacking = {
+            "DRN or UMB files": not isinstance(source, Described),
+            "parameters": source.arithmetic == "parametric",
+            "schedulers": options.extract_scheduler,
+            "drawings of the product": options.draw_product,
+        }
+        for feature in filter(lacking.get, lacking):
+            raise UnsupportedError(f"the dd engine does not support {feature}; use --engine sparse", source.place)
+        assert isinstance(source, Described)
+        from storm_lazy.symbolic.engine import SymbolicEngine
+        from storm_lazy.symbolic.model import SymbolicModel
+        from storm_lazy.symbolic.network import Network
+
+        with deep_recursion():
+            return SymbolicEngine(SymbolicModel(Network(source), source.arithmetic))
 
     def _needs(self) -> Needs:
         nodes = [node for prop in self.properties if isinstance(prop.formula, Node) for node in prop.formula.walk()]

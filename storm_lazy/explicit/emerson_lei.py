@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storm_lazy.automata.conditions import Condition
-from storm_lazy.graph.arrays import Graph, Indices, Mask, indices
+from storm_lazy.graph.arrays import Graph, Indices, Mask, distinct_rows, indices
 from storm_lazy.graph.end_components import EndComponents, end_components
 from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen, to_bit_set, to_words
 
@@ -26,7 +26,7 @@ def find_accepting(
     def search(components: EndComponents, owners: Indices, conditions: list[Condition], assigned: Indices) -> None:
         # Components with the same condition and the same marks are alike, so Python looks at each kind once.
         rows = np.column_stack((assigned.astype(np.uint64), marks_seen(graph, marking, components)))
-        first, kinds = _distinct_rows(rows)
+        first, kinds = distinct_rows(rows)
         seen = [to_bit_set(row) for row in rows[first, 1:]]
         left = [conditions[index].within(marks) for index, marks in zip(assigned[first].tolist(), seen, strict=True)]
         holds = np.array([each.holds(marks) for each, marks in zip(left, seen, strict=True)], bool)
@@ -55,12 +55,3 @@ def find_accepting(
     if len(components.roots):
         search(components, owners, [condition], np.zeros(len(owners), np.int32))
     return found
-
-
-def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, Indices]:
-    """One index for each distinct row, and each row's position among those."""
-    order = np.lexsort(rows.T)
-    new = np.concatenate(([True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)))
-    kinds = np.empty(len(rows), np.int32)
-    kinds[order] = np.cumsum(new) - 1
-    return order[new], kinds

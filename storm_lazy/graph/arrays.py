@@ -86,6 +86,15 @@ def distinct(values: NDArray[Any], bound: int) -> tuple[NDArray[np.int64], NDArr
     return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[values]
 
 
+def distinct_rows(rows: NDArray[Any]) -> tuple[NDArray[np.int64], Indices]:
+    """One index for each distinct row, and each row's position among those. The last column sorts first."""
+    order = np.lexsort(rows.T)
+    new = np.concatenate(([True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)))
+    kinds = np.empty(len(rows), np.int32)
+    kinds[order] = np.cumsum(new) - 1
+    return order[new], kinds
+
+
 @Kernel
 def _reverse(choice_offsets: Indices, targets: Indices, offsets: Indices, choices: Indices) -> int:
     for branch in range(len(targets)):

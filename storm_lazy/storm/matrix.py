@@ -15,7 +15,7 @@ from storm_lazy.properties.expressions import Array
 from storm_lazy.storm.calls import VALUE_TYPES, object_array, to_bit_vector, to_fraction, to_storm_number
 
 #: How far a distribution may be from summing to 1. Explicit files often round to six digits.
-_SUM_TOLERANCE = 1e-5
+SUM_TOLERANCE = 1e-5
 _TAR_BLOCK = 512
 
 
@@ -52,9 +52,9 @@ def row_sums(graph: Graph, weights: Array) -> Array:
 
 def _check_distributions(graph: Graph, weights: Array, place: Place | None, describe: Callable[[int], str]) -> None:
     sums = row_sums(graph, weights)
-    if not (weights.min(initial=1) > 0 and sums.min() >= 1 - _SUM_TOLERANCE and sums.max() <= 1 + _SUM_TOLERANCE):
+    if not (weights.min(initial=1) > 0 and sums.min() >= 1 - SUM_TOLERANCE and sums.max() <= 1 + SUM_TOLERANCE):
         least = np.minimum.reduceat(weights, graph.choice_offsets[:-1])
-        choice = np.argmin((least > 0) & (abs(sums - 1) <= _SUM_TOLERANCE))
+        choice = np.argmin((least > 0) & (abs(sums - 1) <= SUM_TOLERANCE))
         fault = f"sum to {float(sums[choice]):g}, not 1" if least[choice] > 0 else f"include {float(least[choice]):g}"
         raise ModelError(f"the probabilities that leave state {describe(graph.owners[choice])} {fault}", place)
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ import stormpy
 from storm_lazy.errors import InputError, ModelError, Place, PropertyError, UnsupportedError
 from storm_lazy.files import read_text, scratch_file
 from storm_lazy.properties.jani import JaniReader, Untranslatable
+from storm_lazy.properties.parser import parse
 from storm_lazy.properties.printer import show
 from storm_lazy.properties.scope import Scope
 from storm_lazy.properties.syntax import Node, Property
@@ -36,7 +38,7 @@ _OUT_OF_RANGE = "out_of_bounds"
 class Described(Source):
     _storm_properties: Any = None
     #: The names of the variables, in the order of their declaration.
-    _declared: list[str]
+    declared: list[str]
 
     def _define_constants(self, description: Any, given: Mapping[str, str], text: str) -> None:
         """`text` is the model's own, to tell which open constants it uses; the others may stay open."""
@@ -78,7 +80,7 @@ class Described(Source):
                     raise refuse("interval", self.place) from None
                 raise
         built = SparseModel(model, self.place, owned=True, rebuild_exactly=lambda: self.build(needs, "exact"))
-        built.declared = self._declared
+        built.declared = self.declared
         for name, values in columns.items():
             built.set_column(name, values)
         return built
@@ -123,6 +125,14 @@ class Described(Source):
     def _jani_model(self) -> Any:
         return self.description
 
+    @abstractmethod
+    def labels(self) -> dict[str, Node]:
+        """Each label as an expression over the names of the JANI form."""
+
+    def local_names(self) -> dict[tuple[str, str], str]:
+        """For each automaton and local variable in the JANI form, the name by which a property knows it."""
+        return {}
+
 
 class PrismSource(Described):
     def __init__(self, path: str, constants: Mapping[str, str], arithmetic: str) -> None:
@@ -144,9 +154,9 @@ class PrismSource(Described):
             # Simplifying would turn each variable that is never assigned into a constant, and drop its valuation.
             program = stormpy.parse_prism_program(copy, prism_compatibility=True, simplify=False)
         self._define_constants(program, constants, text)
-        self._declared = re.findall(r"(\w+)\s*:\s*(?:\[|bool\b|int\b)", text)
+        self.declared = re.findall(r"(\w+)\s*:\s*(?:\[|bool\b|int\b)", text)
         for renaming in re.findall(r"\bmodule\s+\w+\s*=\s*\w+\s*\[(.*?)\]", text, re.DOTALL):
-            self._declared += re.findall(r"=\s*(\w+)", renaming)
+            self.declared += re.findall(r"=\s*(\w+)", renaming)
 
     def scope(self) -> Scope:
         program = self.description
@@ -170,6 +180,10 @@ class PrismSource(Described):
                 return built
         return super()._build(needs, arithmetic)
 
+    def labels(self) -> dict[str, Node]:
+        known = self.scope()
+        return {each.name: parse(str(each.expression), "model", known, from_storm=True) for each in self._plain_program().labels}
+
     def _jani_model(self) -> Any:
         return self._plain_program().to_jani(all_variables_global=True)
 
@@ -192,7 +206,7 @@ class JaniSource(Described):
             model, self._storm_properties = stormpy.parse_jani_model_from_string(json.dumps(document))
         self._define_constants(model, constants, json.dumps({**document, "properties": []}))
         self._reader = JaniReader(document, self.place)
-        self._declared = list(self.scope().variables)
+        self.declared = list(self.scope().variables)
 
     def scope(self) -> Scope:
         model = self.description
@@ -206,6 +220,14 @@ class JaniSource(Described):
                     labels.append(each.name)
                     definitions[each.name] = Node("label", value=each.name)
         return Scope(variables, labels, definitions)
+
+    def labels(self) -> dict[str, Node]:
+        names = {name: name for name in self.scope().labels} | {own: name for (_, own), name in self.local_names().items()}
+        return {label: Node("name", value=name) for label, name in names.items()}
+
+    def local_names(self) -> dict[tuple[str, str], str]:
+        automata = self.description.automata
+        return {(owner.name, each.name): each.expression_variable.name for owner in automata for each in owner.variables}
 
     def properties(self, names: list[str]) -> list[Property]:
         """The file's own properties with these names; all of them if none is named."""

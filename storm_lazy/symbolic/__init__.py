@@ -1,0 +1,1 @@
+"""The layered decision on BDDs (appendix B)."""

@@ -1,0 +1,61 @@
+"""End components that meet an Emerson-Lei condition, found without listing any.
+
+Take choices that lead only to each other's nodes, and marks that each of those nodes can reach. A scheduler that
+picks among the choices at random then meets each of these marks infinitely often, and no mark that the choices
+lack. If that satisfies the condition, all the nodes win. Where some nodes cannot reach a mark, no end component
+lies on both sides, so the two sides are searched apart.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+from storm_lazy.automata.conditions import FALSE, TRUE, Condition
+from storm_lazy.automata.protocol import bit_set, members
+from storm_lazy.symbolic.bdd import Bdd
+from storm_lazy.symbolic.product import Product
+
+
+class Search:
+    """`arrivals_with` gives the arrivals that have a mark."""
+
+    def __init__(self, product: Product, choices: Bdd, arrivals_with: Callable[[int], Bdd]) -> None:
+        self._product = product
+        self._choices = product.closed(choices)
+        self._marked = cache(lambda mark: self._choices & product.choices_with(arrivals_with(mark)))
+
+    def run(self, nodes: Bdd, condition: Condition, settle: Callable[[Bdd], Bdd]) -> Bdd:
+        """The union of what `settle` makes of the winning nodes: a set that needs no further search."""
+        product, false = self._product, self._product.space.false
+        settled, pending = false, [(self._choices & nodes, condition)]
+        while pending:
+            choices, condition = pending.pop()
+            if (choices := product.closed(choices & ~settled)) == false:
+                continue
+            relevant = members(condition.all_inf | condition.all_fin)
+            seen = bit_set([mark for mark in relevant if self._marked(mark) & choices != false])
+            condition = condition.within(seen)
+            if not condition.holds(seen):
+                for avoided, left in reversed(list(condition.retreats())):
+                    pending.append((choices & ~product.space.any_of(map(self._marked, members(avoided))), left))
+                continue
+            owners = product.owners(choices)
+            for mark in members(_needed(condition, seen)):
+                reaching = product.backward(product.owners(choices & self._marked(mark)), choices)
+                if reaching != owners:
+                    pending += [(choices & ~reaching, condition), (choices & reaching, condition)]
+                    break
+            else:
+                settled |= settle(owners)
+        return settled
+
+
+def _needed(condition: Condition, seen: int) -> int:
+    """As few marks as must recur for the condition to hold, where all the `seen` ones may."""
+    condition, needed = condition.assume(fin_false=seen), 0
+    for mark in members(condition.all_inf):
+        if (without := condition.assume(inf_false=1 << mark)) is FALSE:
+            needed |= 1 << mark
+        else:
+            condition = without
+    assert condition.assume(inf_true=needed) is TRUE
+    return needed

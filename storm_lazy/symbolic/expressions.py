@@ -1,0 +1,117 @@
+"""Expressions over BDDs. A number is a partition: for each of its values, the states where it has that value."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from storm_lazy.properties.expressions import apply, literal
+from storm_lazy.properties.printer import show
+from storm_lazy.properties.syntax import Node
+from storm_lazy.symbolic.bdd import Bdd, Register, Space
+from storm_lazy.symbolic.network import Network
+
+Partition: TypeAlias = dict[Any, Bdd]
+
+#: One operation may combine this many values, which takes some seconds.
+MAX_COMBINATIONS = 1 << 21
+
+
+class Encoded(NamedTuple):
+    """A variable; its registers hold the distance from `low`."""
+
+    now: Register
+    next: Register
+    low: int
+    high: int
+    is_boolean: bool
+
+
+class Evaluator:
+    """Numbers are doubles, as in Storm's builder, or fractions if `exact`."""
+
+    def __init__(
+        self, space: Space, variables: Mapping[str, Encoded], network: Network, exact: bool
+    ) -> None:
+        self._space = space
+        self._variables = variables
+        self._network = network
+        #: The labels that are sets of states and no expressions: `init` and `deadlock`.
+        self.given: dict[str, Bdd] = {}
+        self._exact = exact
+        #: Models repeat subexpressions, so each distinct one gets a number and is evaluated once.
+        self._numbers: dict[tuple[Any, ...], int] = {}
+        self._partitions: list[Partition] = []
+
+    def states(self, node: Node) -> Bdd:
+        return self.partition(node).get(True, self._space.false)
+
+    def partition(self, node: Node) -> Partition:
+        return self._partitions[self._number(node)]
+
+    def _number(self, node: Node) -> int:
+        if node.op == "label" and node.value not in self.given:
+            return self._number(self._network.labels[node.value])
+        if node.op in ("name", "variable") and node.value not in self._variables:
+            if not isinstance(definition := self._network.definitions.get(node.value), Node):
+                raise self._network.refusal(f"the name {node.value}")
+            return self._number(definition)
+        args = [self._number(arg) for arg in node.args]
+        key = (node.op, node.value, *args)
+        if key not in self._numbers:
+            self._partitions.append(self._evaluate(node, [self._partitions[arg] for arg in args]))
+            self._numbers[key] = len(self._partitions) - 1
+        return self._numbers[key]
+
+    def _evaluate(self, node: Node, args: list[Partition]) -> Partition:
+        space = self._space
+        if node.op in ("number", "bool"):
+            return {literal(node, self._exact).tolist()[0]: space.true}
+        if node.op in ("&", "|"):
+            join = space.all_of if node.op == "&" else space.any_of
+            return self._boolean(join([arg.get(True, space.false) for arg in args]))
+        if node.op == "label":
+            return self._boolean(self.given[node.value])
+        if not args:
+            now, _, low, high, is_boolean = self._variables[node.value]
+            self._check_size(node, high - low + 1)
+            kind = bool if is_boolean else Fraction if self._exact else float
+            return {kind(value): now.holds(value - low) for value in range(low, high + 1)}
+        if node.op == "?":
+            chosen = [(value, where & states) for holds, where in args[0].items() for value, states in args[2 - holds].items()]
+            return self._merged(chosen)
+        if node.op in ("min", "max"):
+            return reduce(lambda left, right: self._combine(node, [left, right]), args)
+        return self._combine(node, args)
+
+    def _boolean(self, states: Bdd) -> Partition:
+        return self._merged([(True, states), (False, ~states)])
+
+    def _combine(self, node: Node, args: list[Partition]) -> Partition:
+        self._check_size(node, math.prod(map(len, args)))
+        rows, sets = [], []
+        for items in product(*[arg.items() for arg in args]):
+            states = self._space.all_of([states for _, states in items])
+            if states != self._space.false:
+                rows.append([value for value, _ in items])
+                sets.append(states)
+        if not rows:
+            return {}
+        values = apply(node, [np.array(column) for column in zip(*rows, strict=True)]).tolist()
+        return self._merged(list(zip(values, sets, strict=True)))
+
+    def _merged(self, parts: list[tuple[Any, Bdd]]) -> Partition:
+        partition: Partition = {}
+        for value, states in parts:
+            if states != self._space.false:
+                value = value if value == value else math.nan
+                partition[value] = partition[value] | states if value in partition else states
+        return partition
+
+    def _check_size(self, node: Node, combinations: int) -> None:
+        if combinations > MAX_COMBINATIONS:
+            raise self._network.refusal(f"{show(node)[:80]}, which ranges over {combinations:,} values")
