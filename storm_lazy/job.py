@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from storm_lazy.automata import spot_bridge
+from storm_lazy.building import build_engine
 from storm_lazy.checker.checker import Checker
 from storm_lazy.engine import Engine
 from storm_lazy.errors import (
@@ -18,10 +19,8 @@ from storm_lazy.errors import (
     ReadingWarning,
     ResourceError,
     StormLazyError,
-    UnsupportedError,
     out_of_memory,
 )
-from storm_lazy.explicit.engine import SparseEngine
 from storm_lazy.files import read_text
 from storm_lazy.limits import deep_recursion
 from storm_lazy.options import Options
@@ -30,7 +29,7 @@ from storm_lazy.properties.parser import parse, parse_file
 from storm_lazy.properties.syntax import Definition, Node, Property
 from storm_lazy.result import Result
 from storm_lazy.statistics import Statistics, listener
-from storm_lazy.storm.programs import Described, JaniSource, PrismSource
+from storm_lazy.storm.programs import JaniSource, PrismSource
 from storm_lazy.storm.sources import BuiltSource, Needs, Source, load_drn, load_umb
 
 _FILE_NAME = re.compile(r"[^\[\]\"=<>&|!;]*(\.(props?|pctl|csl|ltl|txt|prctl|properties)|[/\\][^\[\]\"=<>&|!;]*\.\w+)")
@@ -157,35 +156,11 @@ class Job:
         listener.progress("building the model")
         start = time.perf_counter()
         try:
-            engine = self._symbolic_engine() if self._engine_name == "dd" else self._sparse_engine()
+            engine = build_engine(self._engine_name, self.source, self._needs(), self.options)
         except MemoryError:
             raise ResourceError(out_of_memory("building the model", self._engine_name), self.source.place) from None
         self.build_seconds = time.perf_counter() - start
         return engine
-
-    def _sparse_engine(self) -> Engine[Any]:
-        engine = SparseEngine(self.source.build(self._needs()))
-        if self.source.place.source:
-            engine.model.validate()
-        return engine
-
-    def _symbolic_engine(self) -> Engine[Any]:
-        source, options = self.source, self.options
-        lacking = {
-            "DRN or UMB files": not isinstance(source, Described),
-            "parameters": source.arithmetic == "parametric",
-            "schedulers": options.extract_scheduler,
-            "drawings of the product": options.draw_product,
-        }
-        for feature in filter(lacking.get, lacking):
-            raise UnsupportedError(f"the dd engine does not support {feature}; use --engine sparse", source.place)
-        assert isinstance(source, Described)
-        from storm_lazy.symbolic.engine import SymbolicEngine
-        from storm_lazy.symbolic.model import SymbolicModel
-        from storm_lazy.symbolic.network import Network
-
-        with deep_recursion():
-            return SymbolicEngine(SymbolicModel(Network(source), source.arithmetic))
 
     def _needs(self) -> Needs:
         nodes = [node for prop in self.properties if isinstance(prop.formula, Node) for node in prop.formula.walk()]

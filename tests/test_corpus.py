@@ -27,6 +27,13 @@ def test_suite(suite, fallback):
             assert check(case, fallback=fallback).value == close(case["value"]), case["name"]
 
 
+@pytest.mark.parametrize("suite", ["traps", "automata", "prism-tests", "random", "paper", "large"])
+def test_suite_on_bdds(suite):
+    for case in corpus_cases(suite):
+        if not case["name"].startswith((*SLOW, "rates-4", "mutual8-p", "mutual10")):
+            assert check(case, engine="dd").value == close(case["value"]), case["name"]
+
+
 def test_an_exact_value():
     (case,) = [case for case in corpus_cases("hard") if case["name"] == "delay-10"]
     assert check(case, exact=True).exact == "9/17"

@@ -47,6 +47,12 @@ def _power(base: Array, exponent: Array) -> Array:
     return np.asarray(base.astype(float) ** exponent.astype(float))
 
 
+def _logarithm(operand: Array, base: Array) -> Array:
+    """A quotient of natural logarithms would put log(1000, 10) below 3."""
+    operand, base = operand.astype(float), base.astype(float)
+    return np.where(base == 10, np.log10(operand), np.log2(operand) / np.log2(base))
+
+
 _floor = _rounding(np.floor)
 
 _OPERATIONS: dict[str, Callable[..., Array]] = {
@@ -72,7 +78,7 @@ _OPERATIONS: dict[str, Callable[..., Array]] = {
     "mod": _unless_zero(np.mod),
     "rem": _unless_zero(lambda left, right: np.where(left < 0, -1, 1) * (abs(left) % abs(right))),
     "pow": _power,
-    "log": lambda operand, base: np.log(operand.astype(float)) / np.log(base.astype(float)),
+    "log": _logarithm,
     "min": lambda *args: reduce(np.minimum, args),
     "max": lambda *args: reduce(np.maximum, args),
     "floor": _floor,

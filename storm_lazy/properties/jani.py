@@ -81,6 +81,15 @@ class JaniReader:
             return self._compared(self._node((_BINARY | _UNARY)[op], *args, *self._bounds(source, arguments)))
         if op == "ite":
             return self._node("?", *parts("if", "then", "else"))
+        if op in ("trc", "sgn"):
+            (operand,), zero, one = parts("exp"), self._node("number", value=0), self._node("number", value=1)
+            positive = self._node("?", self._node(">", operand, zero), one, zero)
+            below, above = (
+                (self._node("neg", one), positive)
+                if op == "sgn"
+                else (self._node(each, operand) for each in ("ceil", "floor"))
+            )
+            return self._node("?", self._node("<", operand, zero), below, above)
         if op in ("Pmin", "Pmax"):
             return self._node("operator", *parts("exp"), value=Operator("P", op[1:]))
         if op in ("initial", "deadlock"):

@@ -133,10 +133,12 @@ def merge_branches(rows: Array, targets: Array, weights: Array, states: int) -> 
     return *np.divmod(keys[first], states), np.add.reduceat(weights[order], first)
 
 
-def make_model(matrix: Matrix, labels: Mapping[str, Mask], arithmetic: str, valuations: Any = None) -> Any:
-    """A DTMC if every state has one choice, and otherwise an MDP. Each row's targets must ascend."""
+def make_model(
+    matrix: Matrix, labels: Mapping[str, Mask], arithmetic: str, valuations: Any = None, kind: str = ""
+) -> Any:
+    """By default a DTMC if every state has one choice, and otherwise an MDP. Each row's targets must ascend."""
     graph, value_type = matrix.graph, VALUE_TYPES[arithmetic]
-    grouped = graph.choices != graph.states
+    grouped = graph.choices != graph.states or kind == "mdp"
     builder = stormpy.datastructures.SparseMatrixBuilder[value_type](
         graph.choices, graph.states, len(graph.targets), True, grouped, graph.states * grouped
     )
@@ -154,4 +156,7 @@ def make_model(matrix: Matrix, labels: Mapping[str, Mask], arithmetic: str, valu
     components = stormpy.models.SparseModelComponents[value_type](builder.build(), labeling)
     if valuations is not None:
         components.state_valuations = valuations
+    if kind == "ctmc":
+        components.rate_transitions = True
+        return stormpy.models.SparseCtmc[value_type](components)
     return (stormpy.models.SparseMdp if grouped else stormpy.models.SparseDtmc)[value_type](components)

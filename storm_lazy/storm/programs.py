@@ -4,6 +4,7 @@ import json
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import stormpy
@@ -74,18 +75,16 @@ class Described(Source):
         arithmetic = arithmetic or self.arithmetic
         with calling_storm(ModelError, self.place):
             try:
-                model, columns = self._build(needs, arithmetic)
+                model = self._build(needs, arithmetic)
             except RuntimeError as error:
                 if "interval" in str(error):
                     raise refuse("interval", self.place) from None
                 raise
         built = SparseModel(model, self.place, owned=True, rebuild_exactly=lambda: self.build(needs, "exact"))
         built.declared = self.declared
-        for name, values in columns.items():
-            built.set_column(name, values)
         return built
 
-    def _build(self, needs: Needs, arithmetic: str) -> tuple[Any, dict[str, Any]]:
+    def _build(self, needs: Needs, arithmetic: str) -> Any:
         # With exactly one formula Storm would stop exploring at its goal.
         options = stormpy.BuilderOptions(list(needs.formulas) * 2 or None)
         options.set_build_all_labels()
@@ -101,7 +100,7 @@ class Described(Source):
         model = stormpy.build_model[VALUE_TYPES[arithmetic]](self.description, options=options)
         if model.labeling.contains_label(_OUT_OF_RANGE) and not model.labeling.get_states(_OUT_OF_RANGE).empty():
             raise ModelError(self._range_fault(), self.place)
-        return model, {}
+        return model
 
     def _range_fault(self) -> str:
         """Storm's exploration checks name the update. They cannot be always on: they refuse 0.6 + 0.3 + 0.1."""
@@ -170,22 +169,23 @@ class PrismSource(Described):
         }
         return Scope(variables, labels, constants | formulas)
 
+    @cached_property
     def _plain_program(self) -> Any:
-        return self.description.substitute_formulas().substitute_constants().substitute_non_standard_predicates()
+        with calling_storm(ModelError, self.place):
+            return self.description.substitute_formulas().substitute_constants().substitute_non_standard_predicates()
 
-    def _build(self, needs: Needs, arithmetic: str) -> tuple[Any, dict[str, Any]]:
-        if self.description.has_initial_states_expression and not (needs.actions or needs.formulas or needs.rewards):
-            built = initial_states.build_symbolically(self._plain_program(), arithmetic)
-            if built:
-                return built
-        return super()._build(needs, arithmetic)
+    def may_have_many_initial_states(self) -> bool:
+        return self.description.has_initial_states_expression and initial_states.may_be_many(self._plain_program)
 
     def labels(self) -> dict[str, Node]:
         known = self.scope()
-        return {each.name: parse(str(each.expression), "model", known, from_storm=True) for each in self._plain_program().labels}
+        return {
+            each.name: parse(str(each.expression), "model", known, from_storm=True)
+            for each in self._plain_program.labels
+        }
 
     def _jani_model(self) -> Any:
-        return self._plain_program().to_jani(all_variables_global=True)
+        return self._plain_program.to_jani(all_variables_global=True)
 
 
 class JaniSource(Described):
@@ -219,15 +219,23 @@ class JaniSource(Described):
                 elif variable.has_boolean_type():
                     labels.append(each.name)
                     definitions[each.name] = Node("label", value=each.name)
+        # Storm's parser makes a constant of each variable that is never assigned.
+        for each in self._document.get("variables", []):
+            if each["name"] not in variables and not each.get("transient") and "initial-value" in each:
+                definitions[each["name"]] = self._reader.expression(each["initial-value"])
         return Scope(variables, labels, definitions)
 
     def labels(self) -> dict[str, Node]:
-        names = {name: name for name in self.scope().labels} | {own: name for (_, own), name in self.local_names().items()}
+        names = {name: name for name in self.scope().labels} | {
+            own: name for (_, own), name in self.local_names().items()
+        }
         return {label: Node("name", value=name) for label, name in names.items()}
 
     def local_names(self) -> dict[tuple[str, str], str]:
         automata = self.description.automata
-        return {(owner.name, each.name): each.expression_variable.name for owner in automata for each in owner.variables}
+        return {
+            (owner.name, each.name): each.expression_variable.name for owner in automata for each in owner.variables
+        }
 
     def properties(self, names: list[str]) -> list[Property]:
         """The file's own properties with these names; all of them if none is named."""

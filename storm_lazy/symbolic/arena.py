@@ -1,6 +1,6 @@
 """Running probes on the end components of a symbolic subset product."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from storm_lazy.automata.probes import Probe
@@ -43,13 +43,9 @@ class SymbolicArena:
     def _containing(self, nodes: Bdd) -> Bdd:
         """At least the components that have one of the nodes."""
         rest = self._components.rest
-        return self._space.any_of(self._listed(nodes)) | self._base.forward(nodes & rest, self._components.choices & rest)
-
-    def _winning_with(self, nodes: Bdd) -> Bdd:
-        """The same for nodes of value 1, and with no node of a lesser value."""
-        rest = self._components.rest
-        closure = self._base.almost_sure(nodes & rest, self._components.choices & rest)
-        return self._space.any_of(self._listed(nodes)) | closure
+        return self._space.any_of(self._listed(nodes)) | self._base.forward(
+            nodes & rest, self._components.choices & rest
+        )
 
     def having(self, case: int, wanted: Callable[[Any], bool]) -> Bdd:
         return self._containing(self._subsets.where(lambda subsets: wanted(subsets[case])))
@@ -67,15 +63,15 @@ class SymbolicArena:
             count = len(self._listed(components)) + (not self.is_empty(components & self._components.rest))
             self._query.statistics.decided(decider, count * accepted, count * (not accepted))
             self.undecided &= ~components
-            if accepted and not self.is_empty(components & ~self._goal):
-                self._goal, self._is_complete = self._goal | components, False
+
+    def _can_stop(self) -> bool:
+        return self._query.options.uses("early-stop") and self.is_empty(self._seeds & ~self.certain())
 
     def _take_shortcuts(self) -> None:
         """The levers `almost-sure` and `early-stop`."""
-        options = self._query.options
-        if options.uses("almost-sure"):
+        if self._query.options.uses("almost-sure"):
             self._settle("almost-sure", self.certain(), accepted=True)
-        if options.uses("early-stop") and self.is_empty(self._seeds & ~self._goal):
+        if self._can_stop():
             self.undecided = self._space.false
 
     def probe(self, layer: str, case: int, probe: Probe, components: Bdd) -> Bdd:
@@ -89,14 +85,27 @@ class SymbolicArena:
         memory = product.memories[-1]
         search = Search(product, choices, lambda mark: memory.arrivals(s for s in marks if marks[s] >> mark & 1))
 
-        def projected(nodes: Bdd) -> Bdd:
-            return nodes if probe.in_place else self._space.exists(memory.group, nodes)
+        def widen(nodes: Bdd) -> Bdd:
+            nodes = nodes if probe.in_place else self._space.exists(memory.group, nodes)
+            return nodes | self._space.any_of(self._listed(nodes))
 
-        accepted = search.run(components, probe.accepts(), lambda nodes: self._winning_with(projected(nodes)))
-        self._settle(layer, accepted, accepted=True)
+        self._accept(layer, components, search.run(components, probe.accepts(), widen))
         if probe.may_accept is None or all(map(probe.agrees, set(marks.values()))):
             return self._space.false
-        return search.run(components & ~accepted, probe.may_accept, lambda nodes: self._containing(projected(nodes)))
+        return self._containing(self._space.any_of(search.run(components & self.undecided, probe.may_accept, widen)))
+
+    def _accept(self, layer: str, components: Bdd, winning: Iterator[Bdd]) -> None:
+        """An unlisted component that has a winning node lies within the nodes of value 1."""
+        found, rest = self._space.false, self._components.rest
+        for count, nodes in enumerate(winning, start=1):
+            found |= nodes
+            self._goal, self._is_complete = self._goal | nodes, False
+            if count.bit_count() == 1 and self._can_stop():
+                break
+        self._settle(layer, found & ~rest, accepted=True)
+        if not self.is_empty(found & rest):
+            self._settle(layer, self.certain() & components & rest, accepted=True)
+        self._take_shortcuts()
 
     def _in_place(self, case: int, probe: Probe, choices: Bdd) -> tuple[Product, Bdd, dict[tuple[int, Letter], int]]:
         marks = {

@@ -6,7 +6,7 @@ lack. If that satisfies the condition, all the nodes win. Where some nodes canno
 lies on both sides, so the two sides are searched apart.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from storm_lazy.automata.conditions import FALSE, TRUE, Condition
@@ -23,8 +23,11 @@ class Search:
         self._choices = product.closed(choices)
         self._marked = cache(lambda mark: self._choices & product.choices_with(arrivals_with(mark)))
 
-    def run(self, nodes: Bdd, condition: Condition, settle: Callable[[Bdd], Bdd]) -> Bdd:
-        """The union of what `settle` makes of the winning nodes: a set that needs no further search."""
+    def run(self, nodes: Bdd, condition: Condition, widen: Callable[[Bdd], Bdd]) -> Iterator[Bdd]:
+        """Sets of winning nodes that between them touch every end component which meets the condition.
+
+        `widen` adds to each set whatever else then needs no search.
+        """
         product, false = self._product, self._product.space.false
         settled, pending = false, [(self._choices & nodes, condition)]
         while pending:
@@ -45,8 +48,8 @@ class Search:
                     pending += [(choices & ~reaching, condition), (choices & reaching, condition)]
                     break
             else:
-                settled |= settle(owners)
-        return settled
+                yield (winning := widen(owners))
+                settled |= winning
 
 
 def _needed(condition: Condition, seen: int) -> int:

@@ -85,7 +85,9 @@ class Encoding:
         for name in names:
             bounds = self._network.variables[name].bounds
             low, high = (int(next(iter(self._weigher.partition(bound)))) for bound in bounds) if bounds else (0, 1)
-            self.variables[name] = Encoded(*register_pair(self._space, (high - low).bit_length()), low, high, not bounds)
+            self.variables[name] = Encoded(
+                *register_pair(self._space, (high - low).bit_length()), low, high, not bounds
+            )
 
     def _number_edges(self, automaton: int, bits: range) -> None:
         false, numbers, colours = self._space.false, {(0, Fraction(1)): 0}, 1
@@ -138,8 +140,12 @@ class Encoding:
     def _at_rest(self, group: Group, writes: dict[str, list[Bdd]]) -> Bdd:
         """A variable that no edge assigns keeps its value, and an automaton outside the group chooses nothing."""
         space = self._space
-        kept = [each.now.equals(each.next) | space.any_of(writes.get(name, ())) for name, each in self.variables.items()]
-        unused = [self._colours[a].holds(0) & self.outcomes[a].register.holds(0) for a in self._colours if a not in group]
+        kept = [
+            each.now.equals(each.next) | space.any_of(writes.get(name, ())) for name, each in self.variables.items()
+        ]
+        unused = [
+            self._colours[a].holds(0) & self.outcomes[a].register.holds(0) for a in self._colours if a not in group
+        ]
         return space.all_of(reversed(kept)) & space.all_of(reversed(unused))
 
     def _offer(self, automaton: int, edges: list[Edge]) -> _Offer:

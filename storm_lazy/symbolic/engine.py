@@ -51,7 +51,11 @@ class SymbolicEngine:
     def alphabet(self, atoms: list[Bdd]) -> Alphabet:
         space, letters = self._space, [(self._space.true, 0)]
         for index, atom in enumerate(atoms):
-            halves = [half for states, bits in letters for half in ((states & ~atom, bits), (states & atom, bits | 1 << index))]
+            halves = [
+                half
+                for states, bits in letters
+                for half in ((states & ~atom, bits), (states & atom, bits | 1 << index))
+            ]
             letters = [half for half in halves if half[0] & self.everywhere != space.false]
             if len(letters) > MAX_LETTERS:
                 raise ResourceError(f"more than {MAX_LETTERS:,} valuations of the formula's atoms occur in the model")

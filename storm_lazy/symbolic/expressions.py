@@ -34,9 +34,7 @@ class Encoded(NamedTuple):
 class Evaluator:
     """Numbers are doubles, as in Storm's builder, or fractions if `exact`."""
 
-    def __init__(
-        self, space: Space, variables: Mapping[str, Encoded], network: Network, exact: bool
-    ) -> None:
+    def __init__(self, space: Space, variables: Mapping[str, Encoded], network: Network, exact: bool) -> None:
         self._space = space
         self._variables = variables
         self._network = network
@@ -82,7 +80,9 @@ class Evaluator:
             kind = bool if is_boolean else Fraction if self._exact else float
             return {kind(value): now.holds(value - low) for value in range(low, high + 1)}
         if node.op == "?":
-            chosen = [(value, where & states) for holds, where in args[0].items() for value, states in args[2 - holds].items()]
+            chosen = [
+                (value, where & states) for holds, where in args[0].items() for value, states in args[2 - holds].items()
+            ]
             return self._merged(chosen)
         if node.op in ("min", "max"):
             return reduce(lambda left, right: self._combine(node, [left, right]), args)

@@ -54,9 +54,10 @@ def list_solutions(
     walk = _Walk(space, function)
     starts = np.cumsum([0, *(len(field) // 64 + 1 for field in fields)]).tolist()
     places = {bit: 64 * start + i for field, start in zip(fields, starts, strict=False) for i, bit in enumerate(field)}
-    registers = {each.bits[0]: each for each in summed if each.bits}
+    registers = {each.bits[0]: each for each in summed if each.bits} | {space.size: Summed([], one)}
     words = np.zeros((1, starts[-1]), np.uint64)
-    nodes, rows, weights = np.array([walk.root]), np.zeros(1, np.int64), one
+    rows: Array = np.zeros(1, np.int64)
+    nodes, weights = np.array([walk.root]), one
     for variable in sorted([*places, *registers]):
         if variable in places:
             parents, values, nodes = walk.fork(nodes, variable)

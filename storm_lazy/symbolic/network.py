@@ -128,11 +128,15 @@ class Network:
         self.initial.append(Node("|", [at[name] for name in automaton["initial-locations"]]))
         for location in automaton["locations"]:
             for each in location.get("transient-values", []):
-                self._transient[self._name(each["ref"])][1].append((at[location["name"]], self._expression(each["value"])))
+                self._transient[self._name(each["ref"])][1].append(
+                    (at[location["name"]], self._expression(each["value"]))
+                )
         edges: dict[str | None, list[Edge]] = {}
         for edge in automaton["edges"]:
             destinations = [
-                Destination(self._field(each, "probability", 1), self._assignments(each) | {variable: numbers[each["location"]]})
+                Destination(
+                    self._field(each, "probability", 1), self._assignments(each) | {variable: numbers[each["location"]]}
+                )
                 for each in edge["destinations"]
             ]
             guard = Node("&", [at[edge["location"]], self._field(edge, "guard", True)])
@@ -141,7 +145,9 @@ class Network:
         return edges
 
     def _assignments(self, destination: Mapping[str, Any]) -> dict[str, Node]:
-        lasting = [each for each in destination.get("assignments", []) if self._name(each["ref"]) not in self._transient]
+        lasting = [
+            each for each in destination.get("assignments", []) if self._name(each["ref"]) not in self._transient
+        ]
         if any(each.get("index") for each in lasting):
             raise self.refusal("assignments with an index")
         return {self._name(each["ref"]): self._expression(each["value"]) for each in lasting}

@@ -1,6 +1,7 @@
 """Model files of every format, clean and not."""
 
 import json
+import math
 
 import pytest
 import stormpy
@@ -19,7 +20,7 @@ MA = """ma module m s:[0..3];
 def export(text, folder, format, properties=""):
     (folder / "source.prism").write_text(text)
     path = folder / f"model.{format}"
-    program = stormpy.parse_prism_program(folder / "source.prism", prism_compatibility=True)
+    program = stormpy.parse_prism_program(folder / "source.prism", prism_compatibility=True, simplify=False)
     if format == "jani":
         model, parsed = program.to_jani(stormpy.parse_properties(properties, program) if properties else [])
         stormpy.io.export_jani_to_file(str(path), model, parsed)
@@ -125,5 +126,7 @@ def test_many_initial_states(write):
     text += 'init x<40 & !b endinit label "top" = x=40 & y>=0;'
     result = storm_lazy.check(write("m.pm", text.format("40")), 'filter(avg, P=? [ F G (b & "top") ], x=-3 & y=7)')
     assert result.value == close(0.25)
+    rates = write("m.sm", text.format("40").replace("dtmc", "ctmc").replace("0.75", "1.75"))
+    assert storm_lazy.check(rates, 'P=? [ F<=1 "top" ]').value == close(1 - math.exp(-2))
     with pytest.raises(storm_lazy.ModelError, match="out-of-bounds"):
         storm_lazy.check(write("m.pm", text.format("x+2")), "P=? [ F G b ]")
