@@ -170,6 +170,11 @@ def storm_values(model, text):
         return None
 
 
+def attained(chain, text):
+    """Storm's value for an MDP's property on the chain that a scheduler induces."""
+    return storm_values(chain, re.sub("^Pm(in|ax)", "P", text))[chain.initial_states[0]]
+
+
 def cases(seed, count, make_formula=general, kinds=("dtmc", "mdp", "mdp")):
     """Cases with Storm's answer. Most of those with the value 0 or 1 are passed over, as they prove less."""
     rng, found, failures = random.Random(seed), [], 0

@@ -4,8 +4,10 @@ from collections import Counter
 from functools import cache
 
 import pytest
+import stormpy
 
 import storm_lazy
+from storm_lazy.explicit import emerson_lei
 from storm_lazy.options import FALLBACKS, ROUTES
 from tests import generators
 from tests.support import close
@@ -110,9 +112,18 @@ def test_a_lever_that_changes_the_work(lever, family, options):
     assert sizes(options) != sizes(without)
 
 
-def test_exact_values_equal_storms():
-    import stormpy
+@pytest.mark.parametrize("family", ["fairness", "mixed"])
+def test_searching_a_sample_first(family, monkeypatch):
+    monkeypatch.setattr(emerson_lei, "_LARGE", 0)
+    monkeypatch.setattr(emerson_lei, "_SAMPLE_SHARE", 2)
+    compare(cases(family))
+    for case in cases(family):
+        if case.ours.startswith("Pm"):
+            chain = storm_lazy.model_checking(case.model, case.ours, extract_scheduler=True).scheduler.induced_chain()
+            assert generators.attained(chain, case.storms) == close(case.values[0])
 
+
+def test_exact_values_equal_storms():
     for case in cases("general") + cases("guessing"):
         model = generators.build(case.program, stormpy.Rational)
         assert list(storm_lazy.model_checking(model, case.ours).get_value_vector()) == list(

@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from storm_lazy.automata.conditions import Condition
-from storm_lazy.graph.arrays import Graph, Indices, Mask, distinct_rows, indices
+from storm_lazy.graph.arrays import Graph, Indices, Mask, distinct_rows, indices, ranges
 from storm_lazy.graph.end_components import EndComponents, end_components
 from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen, to_bit_set, to_words
+
+#: In a graph with more states than this, one state in so many is searched first.
+_LARGE, _SAMPLE_SHARE = 10_000, 32
 
 
 class Found(NamedTuple):
@@ -23,19 +26,28 @@ def find_accepting(
     """Search the components whose owner is wanted. The search for an owner ends with its first witness."""
     found = Found(np.zeros(len(wanted), bool), [])
 
-    def search(components: EndComponents, owners: Indices, conditions: list[Condition], assigned: Indices) -> None:
+    def search(
+        components: EndComponents, owners: Indices, conditions: list[Condition], assigned: Indices, samples: bool = False
+    ) -> None:
+        def descend(inner: EndComponents) -> None:
+            if len(inner.roots):
+                parents = components.of_state[inner.roots]
+                search(inner, owners[parents], list(left), kinds[parents])
+
         # Components with the same condition and the same marks are alike, so Python looks at each kind once.
         rows = np.column_stack((assigned.astype(np.uint64), marks_seen(graph, marking, components)))
         first, kinds = distinct_rows(rows)
         seen = [to_bit_set(row) for row in rows[first, 1:]]
         left = [conditions[index].within(marks) for index, marks in zip(assigned[first].tolist(), seen, strict=True)]
         holds = np.array([each.holds(marks) for each, marks in zip(left, seen, strict=True)], bool)
-        accepting = holds[kinds] & wanted[owners]
+        accepting = holds[kinds] & wanted[owners] & ~found.owners[owners]
         if accepting.any():
             found.owners[owners[accepting]] = True
             found.witnesses.append((components, accepting))
         retreats = [each.retreats() for each in left]
-        hopeful = np.ones(len(first), bool)
+        hopeful = np.array([bool(each.all_fin) for each in left])
+        if samples and (searched := hopeful[kinds] & wanted[owners] & ~found.owners[owners]).any():
+            descend(_sample(graph, components, searched))
         while True:
             searched = hopeful[kinds] & wanted[owners] & ~found.owners[owners]
             avoided = [0] * len(first)
@@ -47,11 +59,22 @@ def find_accepting(
                 return
             words = to_words(avoided, marking.words.shape[1])[kinds] * searched[:, None]
             choices = choices_avoiding(graph, marking, components, words)
-            inner = end_components(graph, indices(components.states_of(searched)), choices)
-            if len(inner.roots):
-                parents = components.of_state[inner.roots]
-                search(inner, owners[parents], list(left), kinds[parents])
+            descend(end_components(graph, indices(components.states_of(searched)), choices))
 
     if len(components.roots):
-        search(components, owners, [condition], np.zeros(len(owners), np.int32))
+        search(components, owners, [condition], np.zeros(len(owners), np.int32), graph.states > _LARGE)
     return found
+
+
+def _sample(graph: Graph, components: EndComponents, chosen: Mask) -> EndComponents:
+    """The end components among the first states of the chosen ones.
+
+    One witness settles an owner, and a witness that avoids marks is often small. States are numbered as a
+    breadth-first search meets them, so the first ones are neighbours and hold end components of their own.
+    """
+    states = indices(components.states_of(chosen))
+    states = states[: len(states) // _SAMPLE_SHARE]
+    choices = np.zeros(graph.choices, bool)
+    own = ranges(graph.state_offsets[states], graph.state_offsets[states + 1])[0]
+    choices[own] = components.choices[own]
+    return end_components(graph, states, choices)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 Indices: TypeAlias = NDArray[np.int32]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -96,7 +96,7 @@ def distinct_rows(rows: NDArray[Any]) -> tuple[NDArray[np.int64], Indices]:
 
 
 @Kernel
-def _reverse(choice_offsets: Indices, targets: Indices, offsets: Indices, choices: Indices) -> int:
+def _reverse(choice_offsets: Naturals, targets: Naturals, offsets: Naturals, choices: Indices) -> int:
     for branch in range(len(targets)):
         offsets[targets[branch] + 2] += 1
     for state in range(2, len(offsets)):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storm_lazy.graph.arrays import Graph, Indices, Mask, indices
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 
 class Attractor(NamedTuple):
@@ -39,16 +39,16 @@ def can_reach(graph: Graph, goal: Mask, choices: Mask | None = None) -> Attracto
 
 @Kernel
 def _attract(
-    offsets: Indices,
-    predecessors: Indices,
-    owners: Indices,
-    groups: Indices,
+    offsets: Naturals,
+    predecessors: Naturals,
+    owners: Naturals,
+    groups: Naturals,
     next_member: Indices,
     choices: Mask,
     needed: Indices,
     joined: Mask,
     via: Indices,
-    queue: Indices,
+    queue: Naturals,
     end: int,
 ) -> int:
     for state in range(len(groups)):

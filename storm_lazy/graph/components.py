@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from storm_lazy.graph.arrays import Graph, Indices, Mask, offsets_of
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 _FINISHED = 2**31 - 1
 
@@ -20,14 +20,16 @@ class ComponentSearch:
         self._order = np.full(graph.states, _FINISHED, np.int32)
         self._stack = np.empty(graph.states, np.int32)
         self._frames = np.empty((graph.states, 4), np.int32)
+        self._spans = np.empty((graph.states, 2), np.int32)
+        self._successors = np.empty(len(graph.targets), np.int32)
 
     def run(self, roots: Indices, within: Indices, choices: Mask) -> Indices:
         """The states that the roots reach within the given states and choices, each component after all below it."""
         self._order[within] = 0
         finished = np.empty(len(within), np.int32)
-        count = _tarjan(
-            *self._graph.arrays, choices, roots, self._order, self.component, self._stack, self._frames, finished
-        )
+        lists = self._spans, self._successors
+        _list_successors(*self._graph.arrays, choices, within, *lists)
+        count = _tarjan(*lists, roots, self._order, self.component, self._stack, self._frames, finished)
         if count < len(within):
             self._order[within] = _FINISHED
         return finished[:count]
@@ -44,16 +46,38 @@ def components_of_edges(edges: Collection[tuple[int, int]]) -> list[int]:
 
 
 @Kernel
-def _tarjan(
-    state_offsets: Indices,
-    choice_offsets: Indices,
-    targets: Indices,
+def _list_successors(
+    state_offsets: Naturals,
+    choice_offsets: Naturals,
+    targets: Naturals,
     allowed: Mask,
-    roots: Indices,
+    states: Naturals,
+    spans: Naturals,
+    successors: Naturals,
+) -> int:
+    """One plain list for each state. The search jumps about in memory, so each indirection less saves much."""
+    count = 0
+    for position in range(len(states)):
+        state = states[position]
+        spans[state, 0] = count
+        for choice in range(state_offsets[state], state_offsets[state + 1]):
+            if allowed[choice]:
+                for branch in range(choice_offsets[choice], choice_offsets[choice + 1]):
+                    successors[count] = targets[branch]
+                    count += targets[branch] != state
+        spans[state, 1] = count
+    return count
+
+
+@Kernel
+def _tarjan(
+    spans: Naturals,
+    successors: Naturals,
+    roots: Naturals,
     order: Indices,
     component: Indices,
-    stack: Indices,
-    frames: Indices,
+    stack: Naturals,
+    frames: Naturals,
     finished: Indices,
 ) -> int:
     """`order` is 0 for a state not yet met, and above every rank for one that is finished or out of bounds."""
@@ -62,43 +86,30 @@ def _tarjan(
         state = roots[position]
         if order[state] != 0:
             continue
-        depth = low = choice = branch = 0
-        entering = True
+        depth, entering = 0, True
         while True:
             if entering:
                 rank += 1
                 order[state] = low = rank
                 stack[height] = state
                 height += 1
-                choice = state_offsets[state]
-                branch = choice_offsets[choice]
+                start, end = spans[state, 0], spans[state, 1]
                 entering = False
-            last_choice = state_offsets[state + 1]
-            while choice < last_choice:
-                end = choice_offsets[choice + 1]
-                if allowed[choice]:
-                    while branch < end:
-                        met = order[targets[branch]]
-                        if met == 0:
-                            entering = True
-                            break
-                        low = min(low, met)
-                        branch += 1
-                    if entering:
-                        break
-                choice += 1
-                branch = end
+            for entry in range(start, end):
+                met = order[successors[entry]]
+                if met == 0:
+                    frames[depth, 0] = state
+                    frames[depth, 1] = entry + 1
+                    frames[depth, 2] = end
+                    frames[depth, 3] = low
+                    depth += 1
+                    state, entering = successors[entry], True
+                    break
+                low = min(low, met)
             if entering:
-                frames[depth, 0] = state
-                frames[depth, 1] = choice
-                frames[depth, 2] = branch + 1
-                frames[depth, 3] = low
-                depth += 1
-                state = targets[branch]
                 continue
             if low == order[state]:
-                member = -1
-                while member != state:
+                while order[state] != _FINISHED:
                     height -= 1
                     member = stack[height]
                     order[member] = _FINISHED
@@ -108,8 +119,6 @@ def _tarjan(
             if depth == 0:
                 break
             depth -= 1
-            state = frames[depth, 0]
-            choice = frames[depth, 1]
-            branch = frames[depth, 2]
+            state, start, end = frames[depth, 0], frames[depth, 1], frames[depth, 2]
             low = min(low, frames[depth, 3])
     return count

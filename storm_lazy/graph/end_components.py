@@ -7,7 +7,7 @@ import numpy as np
 from storm_lazy.graph.arrays import Graph, Indices, Mask, indices
 from storm_lazy.graph.attractor import attract
 from storm_lazy.graph.components import ComponentSearch
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 
 class EndComponents(NamedTuple):
@@ -35,7 +35,8 @@ def end_components(graph: Graph, states: Indices, choices: Mask) -> EndComponent
     is_chain = graph.choice_counts.max(initial=0) <= 1
     while len(states):
         search.run(states, states, choices)
-        if not _cut(*graph.arrays, states, component, choices, moving, broken):
+        is_one_scc = component[0] >= 0 and (component == component[0]).all()
+        if is_one_scc or not _cut(*graph.arrays, states, component, choices, moving, broken):
             break
         states = states[broken[component[states]]]
         broken[states] = False
@@ -59,10 +60,10 @@ def all_end_components(graph: Graph) -> EndComponents:
 
 @Kernel
 def _cut(
-    state_offsets: Indices,
-    choice_offsets: Indices,
-    targets: Indices,
-    states: Indices,
+    state_offsets: Naturals,
+    choice_offsets: Naturals,
+    targets: Naturals,
+    states: Naturals,
     component: Indices,
     choices: Mask,
     moving: Indices,
@@ -95,7 +96,7 @@ def _cut(
 
 
 @Kernel
-def _number(state_offsets: Indices, choices: Mask, component: Indices, of_state: Indices, is_root: Mask) -> int:
+def _number(state_offsets: Naturals, choices: Mask, component: Indices, of_state: Indices, is_root: Mask) -> int:
     count = 0
     for state in range(len(of_state)):
         of_state[state] = -1

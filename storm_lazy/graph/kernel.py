@@ -6,11 +6,16 @@ source is interpreted until the arrays are large or the time spent would have pa
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from storm_lazy.statistics import listener
+
+#: 32-bit integers that are never negative. A kernel gets them unsigned, which spares numba's test for a negative
+#: index and makes the loops up to twice as quick.
+Naturals: TypeAlias = Annotated[NDArray[np.int32], "unsigned"]
 
 _INTERPRETED_LENGTH = 30_000
 _INTERPRETED_SECONDS = 0.15
@@ -32,6 +37,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., int]) -> None:
         self._function = function
+        self._unsigned = [hint is Naturals for name, hint in function.__annotations__.items() if name != "return"]
         self._machine_code: Callable[..., int] | None = None
 
     def __call__(self, *args: Any) -> int:
@@ -44,6 +50,7 @@ class Kernel:
                 _Mode.interpreted_seconds += time.perf_counter() - start
                 return result
             _Mode.compiled = True
+        args = tuple(arg.view(np.uint32) if unsigned else arg for arg, unsigned in zip(args, self._unsigned, strict=True))
         if self._machine_code is None:
             self._machine_code = self._compile(args)
         return self._machine_code(*args)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from storm_lazy.graph.arrays import Graph, Indices, Mask
 from storm_lazy.graph.end_components import EndComponents
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 #: One bit set in each row, in as many 64-bit words as it takes.
 Words: TypeAlias = NDArray[np.uint64]
@@ -51,9 +51,9 @@ def choices_avoiding(graph: Graph, marking: Marking, components: EndComponents, 
 
 @Kernel
 def _collect(
-    state_offsets: Indices,
-    choice_offsets: Indices,
-    kinds: Indices,
+    state_offsets: Naturals,
+    choice_offsets: Naturals,
+    kinds: Naturals,
     words: Words,
     of_state: Indices,
     choices: Mask,
@@ -74,9 +74,9 @@ def _collect(
 
 @Kernel
 def _avoid(
-    state_offsets: Indices,
-    choice_offsets: Indices,
-    kinds: Indices,
+    state_offsets: Naturals,
+    choice_offsets: Naturals,
+    kinds: Naturals,
     words: Words,
     of_state: Indices,
     choices: Mask,

@@ -7,7 +7,7 @@ import numpy as np
 
 from storm_lazy.errors import ResourceError
 from storm_lazy.graph.arrays import MAX_SIZE, Graph, Indices, Mask
-from storm_lazy.graph.kernel import Kernel
+from storm_lazy.graph.kernel import Kernel, Naturals
 
 #: The product's first two nodes are sinks without choices. A step to the automaton state -1 - n leads to node n.
 SINKS = 2
@@ -121,10 +121,10 @@ def _grown(array: Indices, length: int = 0) -> Indices:
 
 @Kernel
 def _expand(
-    state_offsets: Indices,
-    base_offsets: Indices,
-    base_targets: Indices,
-    letters: Indices,
+    state_offsets: Naturals,
+    base_offsets: Naturals,
+    base_targets: Naturals,
+    letters: Naturals,
     allowed: Mask,
     table: Indices,
     successors: Indices,
@@ -135,8 +135,8 @@ def _expand(
     memory: Indices,
     node_offsets: Indices,
     choice_origins: Indices,
-    choice_offsets: Indices,
-    targets: Indices,
+    choice_offsets: Naturals,
+    targets: Naturals,
     branch_moves: Indices,
 ) -> int:
     """Expand nodes until all are done, an array is full, or the table lacks entries, whose number it returns.

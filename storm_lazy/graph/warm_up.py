@@ -8,6 +8,7 @@ from storm_lazy.graph.end_components import all_end_components
 from storm_lazy.graph.kernel import use_compiled
 from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen
 from storm_lazy.graph.product import build_product
+from storm_lazy.graph.stochastic import is_stochastic
 
 
 def warm_up() -> None:
@@ -19,3 +20,4 @@ def warm_up() -> None:
     components, marking = all_end_components(graph), Marking.of(zero, [1])
     choices_avoiding(graph, marking, components, marks_seen(graph, marking, components))
     can_reach(graph, yes)
+    is_stochastic(graph, np.ones(1), 0.0)

@@ -21,7 +21,7 @@ def may_be_many(program: Any) -> bool:
 
 
 def _ranges(program: Any) -> dict[str, tuple[int, int]]:
-    ranges = dict.fromkeys(sorted(variable.name for variable in program.variables), (0, 1))
+    ranges = dict.fromkeys((each.name for each in program.variables if not program.has_constant(each.name)), (0, 1))
     for variable in (*program.global_integer_variables, *(v for m in program.modules for v in m.integer_variables)):
         bounds = variable.lower_bound_expression, variable.upper_bound_expression
         ranges[variable.name] = (bounds[0].evaluate_as_int(), bounds[1].evaluate_as_int())

@@ -11,6 +11,7 @@ import stormpy
 from storm_lazy.errors import ModelError, Place, ResourceError
 from storm_lazy.files import scratch_file
 from storm_lazy.graph.arrays import MAX_SIZE, Graph, Indices, Mask, offsets_of
+from storm_lazy.graph.stochastic import is_stochastic
 from storm_lazy.properties.expressions import Array
 from storm_lazy.storm.calls import VALUE_TYPES, object_array, to_bit_vector, to_fraction, to_storm_number
 
@@ -32,13 +33,14 @@ def read_matrix(
     if max(model.nr_choices, model.nr_transitions) > MAX_SIZE:
         raise ResourceError(f"the model has more than {MAX_SIZE} transitions; try --engine dd", place)
     graph, weights = _read_doubles(model) if arithmetic == "float" else _read_entries(model)
+    if arithmetic == "float" and is_stochastic(graph, weights, SUM_TOLERANCE):
+        return Matrix(graph, weights)
     if len(graph.targets) and not 0 <= graph.targets.min() <= graph.targets.max() < graph.states:
         raise ModelError("a transition leads to a state that does not exist", place)
     if graph.states and graph.choice_counts.min() < 1:
         raise ModelError(f"state {graph.choice_counts.argmin()} has no choice; give a deadlock a self-loop", place)
     zero = to_storm_number(0, "parametric") if arithmetic == "parametric" else 0
-    if arithmetic != "float" or not (weights.min(initial=1) > 0 and np.diff(graph.choice_offsets).all()):
-        graph, weights = _tidy(graph, weights, np.asarray(weights != zero, bool), zero + 1)
+    graph, weights = _tidy(graph, weights, np.asarray(weights != zero, bool), zero + 1)
     if has_rates and arithmetic != "float":
         weights = weights / np.repeat(row_sums(graph, weights), np.diff(graph.choice_offsets))
     if arithmetic != "parametric":
@@ -78,7 +80,7 @@ def _read_doubles(model: Any) -> tuple[Graph, Array]:
     with scratch_file() as path:
         stormpy.io.export_to_umb(model, path, options=options)
         with open(path, "rb") as file:
-            archive = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            archive = mmap.mmap(file.fileno(), 0, mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0), mmap.PROT_READ)
     members = _tar_members(archive)
 
     def integers(name: str, implied_length: int = 0) -> Indices:

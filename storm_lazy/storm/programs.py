@@ -159,7 +159,8 @@ class PrismSource(Described):
 
     def scope(self) -> Scope:
         program = self.description
-        variables = {each.name: "bool" if each.has_boolean_type() else "number" for each in program.variables}
+        declared = [each for each in program.variables if not program.has_constant(each.name)]
+        variables = {each.name: "bool" if each.has_boolean_type() else "number" for each in declared}
         labels = ["init", "deadlock", *(label.name for label in program.labels)]
         # stormpy does not expose a program's formulas, but prints them.
         formulas = dict(re.findall(r"^formula (\w+) = (.*);$", str(program), re.MULTILINE))

@@ -10,14 +10,11 @@ import stormpy
 import storm_lazy
 from storm_lazy.options import FALLBACKS
 from tests import generators
+from tests.generators import attained
 from tests.support import MODELS, close, run
 
 DOORS = MODELS / "two-doors.nm"
 BOTH = 'Pmax=? [ (G F "left") & (G F "right") ]'
-
-
-def attained(chain, text):
-    return generators.storm_values(chain, re.sub("^Pm(in|ax)", "P", text))[chain.initial_states[0]]
 
 
 @pytest.mark.parametrize("fallback", FALLBACKS)
