@@ -10,7 +10,15 @@ from storm_lazy.errors import InputError, Place, PropertyError
 from storm_lazy.files import PathLike
 from storm_lazy.job import Job, open_source
 from storm_lazy.limits import deep_recursion
-from storm_lazy.options import ENGINES, Options, check_choice, make_options, parse_constants, pick_arithmetic
+from storm_lazy.options import (
+    ENGINES,
+    Options,
+    check_choice,
+    make_options,
+    model_format,
+    parse_constants,
+    pick_arithmetic,
+)
 from storm_lazy.properties.parser import parse
 from storm_lazy.properties.printer import show
 from storm_lazy.properties.syntax import Node, Operator, Property
@@ -18,8 +26,6 @@ from storm_lazy.result import Result
 from storm_lazy.storm.delegation import check_unchanged, precision_of
 from storm_lazy.storm.model import SparseModel
 from storm_lazy.storm.sources import BuiltSource, formula_of, name_of, storm_node
-
-_FORMATS = {".jani": "jani", ".drn": "drn", ".umb": "umb"}
 
 
 def check_all(
@@ -50,8 +56,7 @@ def check_all(
     options = make_options(precision, fallback, route, disable)
     options = options._replace(extract_scheduler=extract_scheduler, draw_product=draw_product)
     path, values = os.fspath(model), parse_constants(constants or {})
-    suffix = os.path.splitext(path.lower().removesuffix(".gz").removesuffix(".xz"))[1]
-    source = open_source(path, _FORMATS.get(suffix, "prism"), values, pick_arithmetic(exact, parametric))
+    source = open_source(path, model_format(path), values, pick_arithmetic(exact, parametric))
     job = Job(source, values, options, engine)
     if properties is None:
         job.add_jani_properties([])

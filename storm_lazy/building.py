@@ -6,10 +6,11 @@ from typing import Any
 from storm_lazy.engine import Engine
 from storm_lazy.errors import UnsupportedError
 from storm_lazy.explicit.engine import SparseEngine
+from storm_lazy.graph.warm_up import warming_up_meanwhile
 from storm_lazy.limits import deep_recursion
 from storm_lazy.options import Options
 from storm_lazy.storm.model import SparseModel
-from storm_lazy.storm.programs import Described, PrismSource
+from storm_lazy.storm.programs import Described
 from storm_lazy.storm.sources import Needs, Source
 
 
@@ -25,12 +26,13 @@ def build_engine(name: str, source: Source, needs: Needs, options: Options) -> E
 
 def _sparse_model(source: Source, needs: Needs) -> SparseModel:
     is_plain = not any(needs) and source.arithmetic != "parametric"
-    if is_plain and isinstance(source, PrismSource) and source.may_have_many_initial_states():
+    if is_plain and isinstance(source, Described) and source.may_have_many_initial_states():
         from storm_lazy.symbolic.unfolding import TooMany, unfold
 
         with suppress(UnsupportedError, TooMany):
             return unfold(source, source.arithmetic)
-    return source.build(needs)
+    with warming_up_meanwhile():
+        return source.build(needs)
 
 
 def _symbolic_engine(source: Source, options: Options) -> Engine[Any]:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+#: The exit status of a comparison in which two answers differ.
+DISAGREEMENT_STATUS = 4
+
 
 class Place(NamedTuple):
     """A position in the user's own file or text. Lines and columns count from 1; 0 is unknown."""

@@ -60,6 +60,11 @@ def check_choice(what: str, value: str, choices: Iterable[str]) -> None:
         raise InputError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
 
 
+def model_format(path: str) -> str:
+    suffix = path.lower().removesuffix(".gz").removesuffix(".xz").rpartition(".")[2]
+    return suffix if suffix in ("jani", "drn", "umb") else "prism"
+
+
 def pick_arithmetic(exact: bool, parametric: bool) -> str:
     return "parametric" if parametric else "exact" if exact else "float"
 

@@ -126,7 +126,7 @@ def _run(work: Callable[..., None], arguments: tuple[Any, ...], events: int, out
         os.dup2(output, 2)
         # No dense linear algebra is done, and a thread pool for it costs start-up time and address space.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        _die_with(parent)
+        die_with(parent)
         with open(events, "wb") as pipe:
 
             def send(kind: str, content: Any) -> None:
@@ -145,7 +145,7 @@ def _run(work: Callable[..., None], arguments: tuple[Any, ...], events: int, out
         os._exit(0)
 
 
-def _die_with(parent: int) -> None:
+def die_with(parent: int) -> None:
     """A parent that is killed outright cannot end its child, but Linux can."""
     with suppress(ImportError, OSError, AttributeError):
         import ctypes

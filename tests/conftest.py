@@ -6,10 +6,9 @@ from storm_lazy.graph import kernel
 @pytest.fixture(params=["interpreted", "compiled"])
 def kernels(request, monkeypatch):
     """Runs the test once on each form of the kernels."""
-    monkeypatch.setattr(kernel, "_INTERPRETED_SECONDS", float("inf"))
-    kernel.use_compiled(request.param == "compiled")
-    yield
-    kernel.use_compiled()
+    monkeypatch.setattr(kernel._Mode, "compiled", request.param == "compiled")
+    monkeypatch.setattr(kernel._Mode, "length", float("inf"))
+    monkeypatch.setattr(kernel._Mode, "seconds", float("inf"))
 
 
 @pytest.fixture

@@ -30,7 +30,7 @@ def make_parser() -> Parser:
     parser = Parser(
         prog="storm-lazy",
         description="The probability of LTL and omega-regular properties of Markov chains and MDPs.",
-        epilog="Exit status: 0 answered, 2 bad input, 3 out of time, memory or precision.",
+        epilog="Exit status: 0 answered, 2 bad input, 3 out of time, memory or precision, 4 Storm disagrees.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"storm-lazy {__version__}")
@@ -65,6 +65,7 @@ def make_parser() -> Parser:
 
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+    group.add_argument("--compare", action="store_true", help="also run Storm's own pipeline, and show both")
     group.add_argument("--exportresult", metavar="FILE", help="every state's value, as .json or .csv")
     group.add_argument("--exportscheduler", metavar="FILE", help="an optimal scheduler, as JSON")
     group.add_argument("--exportproduct", metavar="FILE", help="a small subset product, as DOT")
@@ -97,6 +98,8 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
         parser.error("give a property with --prop" + " or --janiproperty" * bool(arguments.jani))
     if arguments.prop and len(arguments.prop) > 2:
         parser.error("--prop takes one text or file; put the property in single quotes")
+    if arguments.compare and arguments.parametric:
+        parser.error("--compare compares numbers, so it does not go with --parametric")
     if arguments.exportresult and not arguments.exportresult.lower().endswith((".json", ".csv")):
         parser.error("the file of --exportresult must end in .json or .csv")
     return arguments

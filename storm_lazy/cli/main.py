@@ -1,6 +1,7 @@
 """The command. It only supervises and prints: the work, and the heavy libraries, are in a child process."""
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -20,7 +21,12 @@ def main(words: list[str] | None = None) -> int:
         with stop_on_signals():
             arguments = parse_arguments(words)
             _check_outputs(arguments)
-            _supervise(arguments, report)
+            deadline = None if arguments.timeout is None else time.monotonic() + arguments.timeout
+            _supervise(arguments, report, deadline)
+            if arguments.compare:
+                from storm_lazy.cli.comparison import compare
+
+                compare(arguments, report, deadline)
     except StormLazyError as error:
         report.fail(str(error), error.exit_status)
     except Stopped as stop:
@@ -44,14 +50,17 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _work(send: Send, arguments: argparse.Namespace, skip: int) -> None:
+    # Imports make many objects and no garbage, so looking for some among them only costs time.
+    gc.disable()
     from storm_lazy.cli.worker import work
 
+    gc.freeze()
+    gc.enable()
     work(send, arguments, skip)
 
 
-def _supervise(arguments: argparse.Namespace, report: Report) -> None:
+def _supervise(arguments: argparse.Namespace, report: Report, deadline: float | None) -> None:
     """If the child dies on one property, a new child takes the rest."""
-    deadline = None if arguments.timeout is None else time.monotonic() + arguments.timeout
     while True:
         activity, writing, checking = "starting", None, False
         with Child(_work, arguments, report.answered) as child:

@@ -7,6 +7,8 @@ import sys
 import time
 from typing import Any
 
+from storm_lazy.errors import DISAGREEMENT_STATUS
+
 _VERSION = 1
 _QUIET_SECONDS = 1.0
 _LISTED_STATES = 100
@@ -24,9 +26,11 @@ def to_json(document: Any) -> str:
 class Report:
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
-        self._model: dict[str, Any] | None = None
+        self.model: dict[str, Any] | None = None
         self._properties: list[dict[str, Any]] = []
-        self._results: list[dict[str, Any]] = []
+        self.results: list[dict[str, Any]] = []
+        #: Each property as `--compare` puts it to Storm.
+        self.storm_texts: list[str] = []
         self._notices: set[str] = set()
         self._error: str | None = None
         self._status = 0
@@ -36,7 +40,7 @@ class Report:
 
     @property
     def answered(self) -> int:
-        return len(self._results)
+        return len(self.results)
 
     @property
     def unanswered(self) -> list[dict[str, Any]]:
@@ -50,8 +54,10 @@ class Report:
             self._say(f"storm-lazy: {content}", to_error=True)
         elif kind == "properties":
             self._properties = content
-        elif kind == "model" and self._model is None:
-            self._model = content
+        elif kind == "storm texts":
+            self.storm_texts = content
+        elif kind == "model" and self.model is None:
+            self.model = content
             self._say(_model_lines(content))
         elif kind == "result":
             self._add(content)
@@ -65,14 +71,14 @@ class Report:
         elapsed = time.monotonic() - self._start
         if elapsed > _QUIET_SECONDS and sys.stderr.isatty():
             position = f"property {self.answered + 1} of {len(self._properties)}: " * bool(
-                self._model and self.unanswered
+                self.model and self.unanswered
             )
             print(f"\r\x1b[K{position}{self._activity} ... {elapsed:.0f} s", end="", file=sys.stderr, flush=True)
             self._shows_progress = True
 
     def _add(self, entry: dict[str, Any], quiet: bool = False) -> None:
         self._status = max(self._status, entry.pop("status", 0))
-        self._results.append(entry)
+        self.results.append(entry)
         if "error" not in entry or entry["value"] is not None:
             self._say(_result_lines(entry))
         if "error" in entry and not quiet:
@@ -90,11 +96,15 @@ class Report:
         while self.unanswered:
             self.fail_next(message, status, quiet=True)
 
+    def disagree(self, message: str) -> None:
+        self._status = DISAGREEMENT_STATUS
+        self._say(f"storm-lazy: DISAGREEMENT with Storm on {message}", to_error=True)
+
     def finish(self) -> int:
         self._clear_progress()
         try:
             if self._as_json:
-                document = {"version": _VERSION, "model": self._model, "results": self._results}
+                document = {"version": _VERSION, "model": self.model, "results": self.results}
                 print(to_json(document | ({"error": self._error} if self._error else {})))
             sys.stdout.flush()
         except BrokenPipeError:

@@ -7,15 +7,21 @@ import warnings
 from storm_lazy.cli import documents
 from storm_lazy.errors import InputError, StormLazyError
 from storm_lazy.files import write_whole
+from storm_lazy.graph.kernel import expect_few_checks
 from storm_lazy.job import Job, open_source
+from storm_lazy.limits import deep_recursion
 from storm_lazy.options import make_options, parse_constants, pick_arithmetic
 from storm_lazy.processes import Send
+from storm_lazy.properties.printer import show
+from storm_lazy.properties.storm_syntax import for_storm
+from storm_lazy.properties.syntax import Node, Property
 from storm_lazy.result import Result, state_table
 from storm_lazy.statistics import listener
 
 
 def work(send: Send, arguments: argparse.Namespace, skip: int) -> None:
     """`skip` properties were answered by an earlier child."""
+    expect_few_checks()
     listener.progress = lambda activity: send("progress", activity)
     listener.notice = lambda message: send("notice", message)
     warnings.showwarning = lambda message, *_, **__: send("notice", f"warning: {message}")
@@ -64,6 +70,8 @@ def _check(send: Send, arguments: argparse.Namespace, skip: int) -> None:
     if arguments.exportresult and arguments.engine == "dd":
         raise InputError("--exportresult lists every state, which the dd engine does not; use --engine sparse")
     send("properties", [{"name": prop.name, "property": prop.text} for prop in job.properties])
+    if arguments.compare:
+        send("storm texts", list(map(_storm_text, job.properties)))
     if job.has_work:
         info = job.engine.info._asdict()
         send("model", {"file": arguments.model, "engine": arguments.engine, **info, "seconds": job.build_seconds})
@@ -76,6 +84,14 @@ def _check(send: Send, arguments: argparse.Namespace, skip: int) -> None:
             except StormLazyError as error:
                 entry |= {"error": str(error), "status": error.exit_status}
         send("result", entry)
+
+
+def _storm_text(prop: Property) -> str:
+    """With definitions put in and every grouping spelt out, so that both tools answer the same question."""
+    if not isinstance(prop.formula, Node) or any(node.op == "hoa" for node in prop.formula.walk()):
+        return prop.text
+    with deep_recursion():
+        return show(for_storm(prop.formula))
 
 
 def _export(send: Send, arguments: argparse.Namespace, result: Result, tag: str) -> None:

@@ -27,7 +27,11 @@ def find_accepting(
     found = Found(np.zeros(len(wanted), bool), [])
 
     def search(
-        components: EndComponents, owners: Indices, conditions: list[Condition], assigned: Indices, samples: bool = False
+        components: EndComponents,
+        owners: Indices,
+        conditions: list[Condition],
+        assigned: Indices,
+        samples: bool = False,
     ) -> None:
         def descend(inner: EndComponents) -> None:
             if len(inner.roots):

@@ -4,6 +4,7 @@ Loading numba and the cached machine code takes longer than Python needs for a s
 source is interpreted until the arrays are large or the time spent would have paid for the loading.
 """
 
+import threading
 import time
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
@@ -17,19 +18,23 @@ from storm_lazy.statistics import listener
 #: index and makes the loops up to twice as quick.
 Naturals: TypeAlias = Annotated[NDArray[np.int32], "unsigned"]
 
-_INTERPRETED_LENGTH = 30_000
-_INTERPRETED_SECONDS = 0.15
+_COMPILING = threading.Lock()
 
 
 class _Mode:
     compiled = False
-    interpreted_seconds = 0.0
     announced = False
+    #: The longest array that is interpreted, and the seconds that are left for interpreting.
+    length, seconds = 2_000, 0.05
 
 
-def use_compiled(compiled: bool = True) -> None:
-    """Compile from now on, or go back to interpreting small input."""
-    _Mode.compiled, _Mode.interpreted_seconds = compiled, 0.0
+def use_compiled() -> None:
+    _Mode.compiled = True
+
+
+def expect_few_checks() -> None:
+    """A process that will end soon gains less from the loading, so it interprets more."""
+    _Mode.length, _Mode.seconds = 150_000, 0.4
 
 
 class Kernel:
@@ -43,16 +48,19 @@ class Kernel:
     def __call__(self, *args: Any) -> int:
         if not _Mode.compiled:
             longest = max(len(arg) for arg in args if isinstance(arg, np.ndarray))
-            if longest <= _INTERPRETED_LENGTH and _Mode.interpreted_seconds < _INTERPRETED_SECONDS:
+            if longest <= _Mode.length and _Mode.seconds > 0:
                 start = time.perf_counter()
                 # A memoryview yields Python integers, which are quicker than numpy's and do not overflow.
                 result = self._function(*[arg.data if isinstance(arg, np.ndarray) else arg for arg in args])
-                _Mode.interpreted_seconds += time.perf_counter() - start
+                _Mode.seconds -= time.perf_counter() - start
                 return result
             _Mode.compiled = True
-        args = tuple(arg.view(np.uint32) if unsigned else arg for arg, unsigned in zip(args, self._unsigned, strict=True))
-        if self._machine_code is None:
-            self._machine_code = self._compile(args)
+        args = tuple(
+            arg.view(np.uint32) if unsigned else arg for arg, unsigned in zip(args, self._unsigned, strict=True)
+        )
+        with _COMPILING:
+            if self._machine_code is None:
+                self._machine_code = self._compile(args)
         return self._machine_code(*args)
 
     def _compile(self, args: tuple[Any, ...]) -> Callable[..., int]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from storm_lazy.graph.arrays import Graph, Indices
+from storm_lazy.graph.arrays import Graph
 from storm_lazy.graph.kernel import Kernel, Naturals
 
 

@@ -1,5 +1,9 @@
 """Loading or compiling all kernels at once."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 import numpy as np
 
 from storm_lazy.graph.arrays import Graph
@@ -9,6 +13,8 @@ from storm_lazy.graph.kernel import use_compiled
 from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen
 from storm_lazy.graph.product import build_product
 from storm_lazy.graph.stochastic import is_stochastic
+
+_LASTING_SECONDS = 0.3
 
 
 def warm_up() -> None:
@@ -21,3 +27,21 @@ def warm_up() -> None:
     choices_avoiding(graph, marking, components, marks_seen(graph, marking, components))
     can_reach(graph, yes)
     is_stochastic(graph, np.ones(1), 0.0)
+
+
+@contextmanager
+def warming_up_meanwhile() -> Iterator[None]:
+    """For work that releases the interpreter lock. If it lasts, its model is large, and a second core loads the
+    kernels for it."""
+
+    def load() -> None:
+        # Whatever fails here fails again where the kernel is needed, and is reported there.
+        with suppress(Exception):
+            warm_up()
+
+    timer = threading.Timer(_LASTING_SECONDS, load)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

@@ -2,7 +2,9 @@
 
 import os
 import re
+import sys
 from collections.abc import Container, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
@@ -41,8 +43,13 @@ class _Handed(Lexer):
 
 @cache
 def _parser() -> Lark:
-    with open(os.path.join(os.path.dirname(__file__), "grammar.lark"), encoding="ascii") as grammar:
-        return Lark(grammar.read(), parser="lalr", lexer=_Handed)
+    """Making the tables takes longer than a small check, so lark keeps them beside the bytecode where it can."""
+    folder = os.path.dirname(__file__)
+    tables = os.path.join(folder, "__pycache__", f"grammar.{sys.implementation.cache_tag}.tables")
+    with suppress(OSError):
+        os.makedirs(os.path.dirname(tables), exist_ok=True)
+    with open(os.path.join(folder, "grammar.lark"), encoding="ascii") as grammar:
+        return Lark(grammar.read(), parser="lalr", lexer=_Handed, cache=tables)
 
 
 def parse_file(text: str, source: str, known: Container[str] = ()) -> PropertyFile:

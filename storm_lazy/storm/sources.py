@@ -43,6 +43,10 @@ class Source(ABC):
     @abstractmethod
     def build(self, needs: Needs) -> SparseModel: ...
 
+    def may_have_many_initial_states(self) -> bool:
+        """Whether Storm's builder may be slow to list them."""
+        return False
+
     def parse_with_storm(self, text: str) -> Node | None:
         """A property outside our grammar, such as a quantile, if Storm can read it."""
         try:

@@ -1,0 +1,1 @@
+"""Comparison experiments: suites, measured runs, tables and plots."""

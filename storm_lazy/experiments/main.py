@@ -1,0 +1,126 @@
+"""The `storm-lazy-compare` command."""
+
+import argparse
+import os
+import re
+import sys
+from contextlib import closing
+
+from storm_lazy.cli.arguments import Parser, positive
+from storm_lazy.errors import DISAGREEMENT_STATUS, InputError, StormLazyError
+from storm_lazy.experiments import executors, tables
+from storm_lazy.experiments.cases import Case, read_cases
+from storm_lazy.experiments.log import Log
+from storm_lazy.experiments.runs import CONFIGURATIONS, Limits
+from storm_lazy.experiments.suites import SUITES, built_in
+from storm_lazy.experiments.summary import Experiment
+from storm_lazy.files import write_whole
+from storm_lazy.options import check_choice
+from storm_lazy.processes import Stopped, stop_on_signals
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def _sizes(text: str) -> range:
+    match = re.fullmatch(r"(\d+)-(\d+)", text)
+    if not match or not 2 <= int(match[1]) <= int(match[2]) <= 1000:
+        raise argparse.ArgumentTypeError(f"expected sizes from 2 to 1000 as LOW-HIGH, not {text!r}")
+    return range(int(match[1]), int(match[2]) + 1)
+
+
+def make_parser() -> Parser:
+    parser = Parser(
+        prog="storm-lazy-compare",
+        description="Run Storm and storm-lazy on a suite of cases, and write tables and plots.",
+        epilog="The same command resumes an experiment. Exit status: 0 done, 2 bad input, 4 answers disagree.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("suite", metavar="SUITE", help=f"a JSON Lines file, or one of: {', '.join(SUITES)}")
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder for the log, tables and plots")
+    parser.add_argument("--configurations", default=",".join(CONFIGURATIONS), metavar="A,B", help="default %(default)s")
+    parser.add_argument("--match", default="", metavar="REGEX", help="only the cases with such a name")
+    parser.add_argument("--timeout", type=positive, default=30, metavar="SECONDS", help="for each run; default 30")
+    parser.add_argument("--memory", type=positive, default=4096, metavar="MB", help="for each run; default 4096")
+    place = parser.add_mutually_exclusive_group()
+    place.add_argument("--jobs", type=_count, default=1, metavar="N", help="runs at a time on this machine; default 1")
+    place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    group = parser.add_argument_group("the random suite")
+    group.add_argument("--count", type=_count, default=100, metavar="N", help="per size and model; default 100")
+    group.add_argument("--sizes", type=_sizes, default="2-30", metavar="LOW-HIGH", help="default 2-30")
+    group.add_argument("--seed", type=_count, default=1, metavar="N", help="default 1")
+    return parser
+
+
+def main(words: list[str] | None = None) -> int:
+    try:
+        with stop_on_signals():
+            return _compare(make_parser().parse_args(words))
+    except StormLazyError as error:
+        _say(f"error: {error}")
+        return error.exit_status
+    except Stopped as stop:
+        _say("interrupted; the finished runs are kept, and the same command resumes")
+        return 128 + stop.signal
+
+
+def _say(message: str) -> None:
+    print(f"storm-lazy-compare: {message}", file=sys.stderr)
+
+
+def _cases(arguments: argparse.Namespace) -> list[Case]:
+    if arguments.suite in SUITES:
+        cases = built_in(arguments.suite, arguments.count, arguments.sizes, arguments.seed)
+    elif os.path.exists(arguments.suite):
+        cases = read_cases(arguments.suite)
+    else:
+        raise InputError(f"{arguments.suite}: there is no such file, and the built-in suites are {', '.join(SUITES)}")
+    try:
+        cases = [case for case in cases if re.search(arguments.match, case.name)]
+    except re.error as error:
+        raise InputError(f"--match is no regular expression: {error}") from None
+    if not cases:
+        raise InputError(f"no case matches {arguments.match!r}")
+    return cases
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    names = list(dict.fromkeys(arguments.configurations.split(",")))
+    for name in names:
+        check_choice("configuration", name, CONFIGURATIONS)
+    cases, limits = _cases(arguments), Limits(arguments.timeout, arguments.memory)
+    with Log(arguments.out) as log:
+        total = len(cases) * len(names)
+        tasks = [(case, name) for case in cases for name in names if log.needs(case, name, limits)]
+        if arguments.scheduler:
+            records = executors.run_on_cluster(tasks, limits, arguments.scheduler)
+        else:
+            records = executors.run_locally(tasks, limits, arguments.jobs)
+        with closing(records):
+            for record in tqdm(records, initial=total - len(tasks), total=total, unit="run", disable=None):
+                log.append(record)
+        runs = [{name: (log.find(case, name) or {}) | {"expected": case.value} for name in names} for case in cases]
+        experiment = Experiment(names, runs)
+        _write(experiment, arguments.out)
+    print(tables.markdown_table(experiment.overview()))
+    for disagreement in (disagreements := experiment.disagreements()):
+        _say(f"DISAGREEMENT on {disagreement}")
+    return DISAGREEMENT_STATUS if disagreements else 0
+
+
+def _write(experiment: Experiment, folder: str) -> None:
+    texts = {"results.csv": tables.as_csv, "tables.md": tables.as_markdown, "tables.tex": tables.as_latex}
+    for name, format in texts.items():
+        write_whole(os.path.join(folder, name), format(experiment))
+    try:
+        from storm_lazy.experiments.plots import plots
+    except ImportError:
+        _say('no plots were drawn: install storm-lazy with its extra, pip install ".[plots]", and run this again')
+        return
+    for name, content in plots(experiment):
+        write_whole(os.path.join(folder, name), content)
