@@ -21,6 +21,7 @@ class Buchi(ABC):
         self.universal = 0
         self._always_met = 0 if sets else 1
         self._edges: dict[tuple[int, Letter], Sequence[Edge]] = {}
+        self._successors: dict[tuple[int, Letter], int] = {}
         self._posts: dict[tuple[int, Letter], tuple[int, dict[int, int]]] = {}
 
     @abstractmethod
@@ -56,8 +57,18 @@ class Buchi(ABC):
         return post
 
     def successors(self, states: int, letter: Letter) -> int:
-        """T(R, σ)."""
-        return self.post(states, letter)[0]
+        """T(R, σ), from the two halves of R, which many other sets share."""
+        reached = self._successors.get((states, letter))
+        if reached is None:
+            lowest, end = (states & -states).bit_length() - 1, states.bit_length()
+            if end - lowest > 1:
+                cut = (lowest ^ end - 1).bit_length() - 1
+                low = states & (1 << (end - 1 >> cut << cut)) - 1
+                reached = self.successors(low, letter) | self.successors(states ^ low, letter)
+            else:
+                reached = bit_set([target for target, _ in self.edges(lowest, letter)]) if states else 0
+            self._successors[states, letter] = reached
+        return reached
 
     def accepting_successors(self, states: int, letter: Letter, awaited: int) -> int:
         """F_j(R, σ), for j = `awaited`, counted from 0."""

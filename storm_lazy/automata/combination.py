@@ -1,31 +1,36 @@
 """Intersection and union of Büchi automata, built on demand."""
 
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, product
+from itertools import product
 
 from storm_lazy.automata.buchi import Buchi, Edge, NamedBuchi
 from storm_lazy.automata.protocol import Letter, bit_set, members
 
 
-class Intersection(NamedBuchi[tuple[int, ...]]):
-    """Runs all parts side by side, each with acceptance sets of its own."""
+class Intersection(NamedBuchi[tuple[int, int]]):
+    """Runs two automata side by side, each with acceptance sets of its own."""
 
-    def __init__(self, parts: Sequence[Buchi]) -> None:
-        super().__init__(sum(part.sets for part in parts))
-        self._parts = parts
-        self._shifts = list(accumulate((part.sets for part in parts), initial=0))
-        self.initial = bit_set(map(self._number, product(*(members(part.initial) for part in parts))))
+    def __init__(self, left: Buchi, right: Buchi) -> None:
+        super().__init__(left.sets + right.sets)
+        self._left, self._right = left, right
+        self.initial = bit_set(map(self._number, product(members(left.initial), members(right.initial))))
 
-    def _is_universal(self, name: tuple[int, ...]) -> bool:
-        return all(part.universal >> state & 1 for part, state in zip(self._parts, name, strict=True))
+    def _is_universal(self, name: tuple[int, int]) -> bool:
+        return bool(self._left.universal >> name[0] & self._right.universal >> name[1] & 1)
 
     def _find_edges(self, state: int, letter: Letter) -> Iterable[Edge]:
-        moves = [part.edges(own, letter) for part, own in zip(self._parts, self.names[state], strict=True)]
-        edges = []
-        for move in product(*moves):
-            marks = sum(own << shift for (_, own), shift in zip(move, self._shifts, strict=False))
-            edges.append((self._number(tuple(target for target, _ in move)), marks))
-        return edges
+        left, right = self.names[state]
+        return [
+            (self._number((target, other)), marks | more << self._left.sets)
+            for target, marks in self._left.edges(left, letter)
+            for other, more in self._right.edges(right, letter)
+        ]
+
+
+def intersection(parts: Sequence[Buchi]) -> Buchi:
+    """As a balanced tree. Each half has few states, so most of its edges are known when the whole asks for them."""
+    half = len(parts) // 2
+    return Intersection(intersection(parts[:half]), intersection(parts[half:])) if half else parts[0]
 
 
 class Union(NamedBuchi[tuple[int, int]]):

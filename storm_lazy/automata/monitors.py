@@ -1,16 +1,56 @@
 """Deterministic monitors that turn a fairness condition into marks."""
 
+from collections.abc import Iterable
 from typing import Any, Generic
 
 from storm_lazy.automata import conditions
+from storm_lazy.automata.buchi import Edge, NamedBuchi
 from storm_lazy.automata.conditions import Condition
-from storm_lazy.automata.progression import ProgressionAutomaton
+from storm_lazy.automata.expansion import Expander, term_of
+from storm_lazy.automata.progression import ProgressionAutomaton, Remainder
 from storm_lazy.automata.protocol import Deterministic, Letter, Sink, State, Step, bit_set
 from storm_lazy.properties.ltl import Logic, Ltl
 
 
+class _Restarting:
+    """Waits until the goal has come true at some position, and then starts afresh."""
+
+    def __init__(self, logic: Logic, goal: Ltl) -> None:
+        self._automaton = ProgressionAutomaton(logic, logic.eventually(goal))
+
+    def step(self, state: int, letter: Letter) -> tuple[int, int]:
+        ((successor, _),) = self._automaton.edges(state, letter)
+        return (0, 1) if self._automaton.universal >> successor & 1 else (successor, 0)
+
+
+class _Sliding(NamedBuchi[Remainder]):
+    """For a goal with a bounded horizon: tries it at every position, and marks each success.
+
+    Its state depends only on the last few letters. Monitors that restart would each keep a rhythm of their own,
+    and together have as many states as the least common multiple of their horizons.
+    """
+
+    def __init__(self, logic: Logic, goal: Ltl) -> None:
+        super().__init__(1)
+        self._expander = Expander(logic, goal)
+        self._goal = term_of(goal)
+        self._number(frozenset())
+
+    def _is_universal(self, name: Remainder) -> bool:
+        return False
+
+    def _find_edges(self, state: int, letter: Letter) -> Iterable[Edge]:
+        owed = [*self.names[state], self._goal]
+        terms = [term for each in owed for term, _ in self._expander.expand_all(each, letter)]
+        pending = self._expander.best([(term, 0) for term in terms if term])
+        return [(self._number(frozenset(term for term, _ in pending)), int(not all(terms)))]
+
+    def step(self, state: int, letter: Letter) -> tuple[int, int]:
+        return self.edges(state, letter)[0]
+
+
 class Monitors:
-    """Mark i says that the i-th guarantee formula has come true since its last mark, so Inf(i) is its GF.
+    """Mark i says that the i-th guarantee formula has come true once more, so Inf(i) is its GF.
 
     `fairness` is a Boolean combination of GF of guarantee formulas and their negations, as `fairness.separate`
     makes them.
@@ -23,7 +63,7 @@ class Monitors:
         self.count = len(self._marks)
         self._plain = [(goal, mark) for goal, mark in self._marks.items() if goal.op == "letters"]
         self._remembering = [
-            (ProgressionAutomaton(logic, logic.eventually(goal)), mark)
+            ((_Sliding if goal.safety else _Restarting)(logic, goal), mark)
             for goal, mark in self._marks.items()
             if goal.op != "letters"
         ]
@@ -52,10 +92,9 @@ class Monitors:
             marks = bit_set([mark for goal, mark in self._plain if self._logic.holds(goal, letter)])
             self._letter_marks[letter] = marks
         successors = []
-        for (automaton, mark), own in zip(self._remembering, state, strict=True):
-            ((successor, _),) = automaton.edges(own, letter)
-            proved = automaton.universal >> successor & 1
-            successors.append(0 if proved else successor)
+        for (monitor, mark), own in zip(self._remembering, state, strict=True):
+            successor, proved = monitor.step(own, letter)
+            successors.append(successor)
             marks |= proved << mark
         return tuple(successors), marks
 

@@ -7,7 +7,7 @@ that is still too large is expanded on demand.
 
 from storm_lazy.automata import spot_bridge
 from storm_lazy.automata.buchi import Buchi
-from storm_lazy.automata.combination import Intersection, Union
+from storm_lazy.automata.combination import Union, intersection
 from storm_lazy.automata.expansion import ExpansionAutomaton
 from storm_lazy.automata.progression import ProgressionAutomaton
 from storm_lazy.options import Options
@@ -37,7 +37,7 @@ def translate(logic: Logic, formula: Ltl, options: Options) -> tuple[Buchi, str]
         if part.op in ("&", "|") and splits < _SPLITS:
             splits += 1
             parts = [translate_part(operand) for operand in part.args]
-            return Intersection(parts) if part.op == "&" else Union(parts)
+            return intersection(parts) if part.op == "&" else Union(parts)
         if (part.safety or part.guarantee) and options.uses("progression"):
             return ProgressionAutomaton(logic, part)
         if _is_quick_for_spot(part) and part.op != "letters":

@@ -20,6 +20,8 @@ from storm_lazy.graph.product import Product, build_product
 #: A probe takes the components in waves, so that what one wave proves can spare the next. The first wave has
 #: this share of the product, or this many states if that is more; each later one is larger by the factor.
 _FIRST_WAVE_SHARE, _FIRST_WAVE_STATES, _WAVE_GROWTH = 1 / 16, 2_000, 4
+#: One step of an automaton in Python takes as long as numpy needs for this many branches.
+_BRANCHES_PER_STEP = 1_000
 
 
 class Witness(NamedTuple):
@@ -64,10 +66,13 @@ class ExplicitArena:
         result[self.components.of_state[fitting[self.base.product.memory]]] = True
         return result[:-1]
 
-    def steps(self, case: int, components: Mask) -> Iterable[tuple[int, Letter]]:
+    def _moves_in(self, components: Mask) -> list[int]:
         product = self.base.product
         inside = np.repeat(self._choices(components), np.diff(product.graph.choice_offsets))
-        moves = [product.moves[index] for index in distinct(product.branch_moves[inside], len(product.moves))[0]]
+        return list(distinct(product.branch_moves[inside], len(product.moves))[0].tolist())
+
+    def steps(self, case: int, components: Mask) -> Iterable[tuple[int, Letter]]:
+        moves = [self.base.product.moves[index] for index in self._moves_in(components)]
         return [(self.base.subsets[move.state][case], move.letter) for move in moves]
 
     def reject(self, layer: str, components: Mask) -> None:
@@ -97,9 +102,11 @@ class ExplicitArena:
 
     def _probe_in_place(self, layer: str, case: int, probe: Probe, components: Mask) -> Mask:
         product, subsets = self.base.product, self.base.subsets
-        marks = [
-            probe.automaton.step(probe.starts(subsets[move.state][case])[0], move.letter)[1] for move in product.moves
-        ]
+        marks = [0] * len(product.moves)
+        are_many = len(marks) * _BRANCHES_PER_STEP > len(product.branch_moves)
+        for index in self._moves_in(components) if are_many else range(len(marks)):
+            move = product.moves[index]
+            marks[index] = probe.automaton.step(probe.starts(subsets[move.state][case])[0], move.letter)[1]
         owners = np.arange(len(components), dtype=np.int32)
         search = _Search(product, marks, self.components, owners)
         found, still_open = search.run(probe, components)

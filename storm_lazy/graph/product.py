@@ -13,6 +13,8 @@ from storm_lazy.graph.kernel import Kernel, Naturals
 SINKS = 2
 _DONE, _NEEDS_NODES, _NEEDS_CHOICES, _NEEDS_BRANCHES = 0, -1, -2, -3
 _FIRST_CAPACITY = 512
+#: The walk looks this many nodes ahead for entries that the table lacks, and asks for about as many at a time.
+_BATCH = 256
 _SCATTER, _STRIDE = 2654435761, 40503
 
 
@@ -61,7 +63,7 @@ def build_product(
     choice_offsets = np.zeros(len(choice_origins) + 1, np.int32)
     targets, branch_moves = np.empty((2, max(len(graph.targets), _FIRST_CAPACITY)), np.int32)
     table = _Table(int(letters.max(initial=0)) + 1, int(seed_memory.max(initial=0)) + 1)
-    missing = np.empty(table.entries.shape[1], np.int32)
+    missing = np.empty((_BATCH + table.entries.shape[1], 2), np.int32)
     slots = np.zeros(2 << len(origins).bit_length(), np.int32)
     # The next node to expand, the number of nodes, and how many of them are in `slots`.
     cursor = np.array([SINKS, count, SINKS], np.int32)
@@ -79,8 +81,7 @@ def build_product(
         elif status == _NEEDS_BRANCHES:
             targets, branch_moves = _grown(targets), _grown(branch_moves)
         else:
-            state = int(memory[cursor[0]])
-            for letter in missing[:status].tolist():
+            for state, letter in missing[:status].tolist():
                 table.add(Move(state, letter, *step(state, letter)))
     nodes = cursor[1]
     used_choices = node_offsets[nodes]
@@ -150,8 +151,8 @@ def _expand(
         while slots[slot] != 0:
             slot = (slot + (origins[known] * _STRIDE + memory[known]) * 2 + 1) & mask
         slots[slot] = known
-    status = _DONE
-    while node < count and status == _DONE:
+    status, is_stuck = _DONE, False
+    while node < count and not is_stuck:
         own = memory[node]
         first, last = state_offsets[origins[node]], state_offsets[origins[node] + 1]
         next_choice = node_offsets[node]
@@ -172,10 +173,7 @@ def _expand(
                 state = base_targets[branch]
                 move = table[own, letters[state]] - 1
                 if move < 0:
-                    if move == -1:
-                        table[own, letters[state]] = -1
-                        missing[status] = letters[state]
-                        status += 1
+                    is_stuck = True
                     continue
                 successor = successors[move]
                 target = -1 - successor
@@ -196,9 +194,21 @@ def _expand(
             choice_origins[next_choice] = choice
             next_choice += 1
             choice_offsets[next_choice] = next_branch
-        if status == _DONE:
+        if not is_stuck:
             node += 1
             node_offsets[node] = next_choice
+    ahead = node
+    while is_stuck and ahead < min(count, node + _BATCH) and status < _BATCH:
+        own = memory[ahead]
+        for choice in range(state_offsets[origins[ahead]], state_offsets[origins[ahead] + 1]):
+            if allowed[choice]:
+                for branch in range(base_offsets[choice], base_offsets[choice + 1]):
+                    letter = letters[base_targets[branch]]
+                    if table[own, letter] == 0:
+                        table[own, letter] = -1
+                        missing[status, 0], missing[status, 1] = own, letter
+                        status += 1
+        ahead += 1
     cursor[0] = node
     cursor[1] = cursor[2] = count
     return status

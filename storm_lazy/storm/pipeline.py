@@ -28,7 +28,8 @@ def build(path: str, format: str, constants: str, text: str) -> tuple[Any, Any]:
 def check(model: Any, prop: Any) -> Any:
     """The value in the initial states, or the least and the greatest."""
     result = stormpy.model_checking(model, prop, only_initial_states=True)
-    values = [result[state] for state in model.initial_states]
+    read = result.__getitem__ if result.is_qualitative() else result.get_value
+    values = [read(state) for state in model.initial_states]
     return values[0] if min(values) == max(values) else [min(values), max(values)]
 
 
