@@ -1,0 +1,30 @@
+# From the project's root:  docker build -f docker/Dockerfile -t storm-lazy .
+# The base is Debian or Ubuntu on x86-64, with python3 (3.11 to 3.13) and its venv module.
+ARG BASE=python:3.12-slim
+
+FROM ${BASE} AS runtime
+# stormpy's wheel needs libatomic.
+RUN apt-get update && apt-get install --yes --no-install-recommends libatomic1 && rm -rf /var/lib/apt/lists/*
+# numba keys its cache by processor. Generic code makes the one built here serve on every machine.
+ENV NUMBA_CACHE_DIR=/opt/storm-lazy/kernels NUMBA_CPU_NAME=generic
+
+FROM runtime AS build
+RUN python3 -m venv /opt/storm-lazy
+COPY pyproject.toml README.md LICENSE /source/
+COPY storm_lazy /source/storm_lazy
+RUN /opt/storm-lazy/bin/pip install --no-cache-dir /source \
+    && /opt/storm-lazy/bin/pip uninstall --yes pip setuptools
+# numba also keys it by each file's time, of which an image keeps only whole seconds. And it ignores a cache
+# folder that it cannot write to. The last command makes the parser's tables.
+RUN find /opt/storm-lazy -path '*/storm_lazy/graph/*.py' -exec touch -d @1 {} + \
+    && /opt/storm-lazy/bin/python -m storm_lazy.graph \
+    && chmod -R a+rwX "$NUMBA_CACHE_DIR" \
+    && /opt/storm-lazy/bin/storm-lazy --construct buchi 'G F a' > /dev/null
+
+FROM runtime
+ENV PATH=/opt/storm-lazy/bin:${PATH}
+COPY --from=build /opt/storm-lazy /opt/storm-lazy
+USER 1000:1000
+WORKDIR /models
+ENTRYPOINT ["storm-lazy"]
+CMD ["--help"]

@@ -1,0 +1,178 @@
+"""`storm-lazy-compare` and `--compare`, run as a user runs them."""
+
+import csv
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from storm_lazy.cli import comparison
+from storm_lazy.cli.arguments import parse_arguments
+from storm_lazy.cli.report import Report
+from tests.cli.test_process import ENDLESS
+from tests.support import EXAMPLES, MODELS, close, run, run_json
+
+COMPARE = [sys.executable, "-m", "storm_lazy.experiments"]
+DOORS = {"name": "doors", "model": "two-doors.nm", "property": 'Pmax=? [ (G F "left") & (G F "right") ]', "value": 0.6}
+
+
+@pytest.fixture
+def suite(write, tmp_path):
+    for name in ("two-doors.nm", "stay-or-cycle.hoa"):
+        shutil.copy(MODELS / name, tmp_path)
+    write("endless.pm", ENDLESS)
+    return lambda *cases: [write("suite.jsonl", "\n".join(map(json.dumps, cases))), "--out", tmp_path / "out"]
+
+
+def compare(*words):
+    return subprocess.run([*COMPARE, *map(str, words)], capture_output=True, text=True, timeout=200)
+
+
+def records(folder):
+    path = folder / "out" / "results.jsonl"
+    return [json.loads(line) for line in path.read_text().splitlines() if line.endswith("}")] if path.exists() else []
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 100
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_whole_experiment(suite, tmp_path):
+    odd = "=cmd|<b>_%&$x$"
+    automaton = {"name": odd, "model": "two-doors.nm", "property": 'Pmax=? [ HOA: {"stay-or-cycle.hoa", "a" -> s=4} ]'}
+    done = compare(*suite(DOORS | {"size": 7}, automaton | {"size": 3}), "--jobs", 2)
+    assert done.returncode == 0, done.stderr
+    out = tmp_path / "out"
+    rows = {(row["case"], row["configuration"]): row for row in csv.DictReader((out / "results.csv").open())}
+    assert len(rows) == 10
+    for configuration in ("storm", "sparse", "sparse-rabin", "dd", "dd-rabin"):
+        row = rows["doors", configuration]
+        assert (row["version"], row["status"], float(row["value"]), row["states"]) == ("1", "ok", close(0.6), "5")
+        assert all(float(row[key]) > 0 for key in ("build_seconds", "check_seconds", "whole_seconds", "peak_megabytes"))
+        assert int(row["product_states"]) > 0 and "stormpy" in row["versions"] and "cores" in row["hardware"]
+    assert rows["doors", "sparse"]["layer"] == "subset"
+    # Storm takes no nondeterministic automaton.
+    assert (rows["'" + odd, "storm"]["status"], float(rows["'" + odd, "dd"]["value"])) == ("error", close(0.4))
+    assert r"=cmd\|\<b\>\_%\&\$x\$" in (out / "tables.md").read_text()
+    assert r"=cmd\textbar{}\textless{}b\textgreater{}\_\%\&\$x\$" in (out / "tables.tex").read_text()
+    for plot in ("scatter", "solved", "sizes"):
+        assert (out / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
+        assert "</svg>" in (out / f"{plot}.svg").read_text()
+
+
+@pytest.mark.parametrize(("limit", "status"), [(["--timeout", 1], "timeout"), (["--memory", 150], "memory")])
+def test_a_limit_is_a_row(suite, tmp_path, limit, status):
+    words = suite({"model": "endless.pm", "property": "P=? [ G F x=0 ]"})
+    assert compare(*words, *limit, "--configurations", "storm").returncode == 0
+    assert [record["status"] for record in records(tmp_path)] == [status]
+
+
+def test_a_wrong_value_is_loud(suite):
+    done = compare(*suite(DOORS | {"value": 0.5}), "--configurations", "sparse")
+    assert done.returncode == 4 and "DISAGREEMENT on doors: expected 0.5, sparse 0.6" in done.stderr
+
+
+def test_an_interrupted_experiment_resumes(suite, tmp_path):
+    words = [*suite(*(DOORS | {"name": f"case-{n}"} for n in range(6))), "--configurations", "storm"]
+    with subprocess.Popen([*COMPARE, *words], stderr=subprocess.PIPE) as process:
+        wait_for(lambda: records(tmp_path))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    kept = records(tmp_path)
+    assert len(kept) < 6
+    with (tmp_path / "out" / "results.jsonl").open("a") as log:
+        log.write('{"format": "storm-lazy-run", "version": 1, "case": "cut sh')
+    assert compare(*words).returncode == compare(*words).returncode == 0
+    assert records(tmp_path)[: len(kept)] == kept
+    assert [(each["case"], each["status"]) for each in records(tmp_path)] == [(f"case-{n}", "ok") for n in range(6)]
+
+
+def test_a_log_of_version_1_opens(suite, write, tmp_path):
+    stored = (MODELS / "two-doors.log-1.jsonl").read_text()
+    log = write("out/results.jsonl", stored)
+    assert compare(*suite(DOORS), "--configurations", "storm,sparse").returncode == 0
+    assert log.read_text() == stored and (tmp_path / "out" / "results.csv").read_text().count("\n") == 3
+    log.write_text(stored.replace('"version": 1', '"version": 2'))
+    assert "results.jsonl:1: format version 2 needs a newer" in compare(*suite(DOORS)).stderr
+
+
+@pytest.mark.parametrize(
+    ("cases", "message"),
+    [
+        ([DOORS, {"model": "two-doors.nm"}], 'suite.jsonl:2: expected text under "property"'),
+        ([DOORS | {"model": "gone.nm"}], "gone.nm: cannot read"),
+        ([DOORS, DOORS], "suite.jsonl:2: the name 'doors' is taken"),
+        ([DOORS | {"value": "high"}], 'under "value"'),
+        ([], "no cases"),
+    ],
+)
+def test_a_bad_suite(suite, cases, message):
+    done = compare(*suite(*cases))
+    assert done.returncode == 2 and message in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_a_dask_cluster_that_loses_a_worker(suite, tmp_path):
+    import distributed
+
+    words = [*suite(*(DOORS | {"name": f"case-{n}"} for n in range(10))), "--configurations", "storm"]
+    with ExitStack() as stack:
+
+        def start(*words):
+            process = stack.enter_context(subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        dask, local = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+        local += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(tmp_path / "scheduler.json")]
+        start(*dask, "scheduler", "--port", "0", *local)
+        single = ["--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path / "workers")]
+        workers = [start(*dask, "worker", *single, *local) for _ in range(2)]
+        with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            address = client.scheduler.address
+        experiment = start(*COMPARE, *words, "--scheduler", address)
+        wait_for(lambda: records(tmp_path))
+        (tmp_path / "two-doors.nm").unlink()
+        workers[0].kill()
+        assert len(records(tmp_path)) < 10
+        assert experiment.wait(150) == 0
+    assert sorted((each["case"], each["value"]) for each in records(tmp_path)) == [
+        (f"case-{n}", close(0.6)) for n in range(10)
+    ]
+
+
+def test_compare_in_the_command():
+    texts = 'Pmax=? [ !"down" W "east" ]; Pmax>0.5 [ G F "east" ]; filter(max, Pmax=? [ G F "east" ])'
+    document, done = run_json("--prism", EXAMPLES / "robot.nm", "--prop", texts, "--compare")
+    assert done.returncode == 0
+    storms = [result["storm"] for result in document["results"]]
+    assert [(each["status"], each["agrees"]) for each in storms] == [("ok", True), ("ok", True), ("error", None)]
+    lines = run("--prism", EXAMPLES / "robot.nm", "--prop", EXAMPLES / "robot.props", "patrol", "--compare").stdout
+    assert ["value", "0.9", "0.9"] in map(str.split, lines.splitlines())
+
+
+def test_a_timeout_of_storms_is_a_row(write):
+    model = write("m.nm", "mdp module m x:[0..40]; [] true -> (x'=mod(x+1,41)); [] true -> true; endmodule")
+    text = f"Pmax=? [ {' & '.join(f'((G F x={i}) | (F G x!={i + 20}))' for i in range(14))} ]"
+    document, done = run_json("--prism", model, "--prop", text, "--compare", "--timeout", 6)
+    assert (done.returncode, document["results"][0]["value"]) == (0, 1)
+    assert document["results"][0]["storm"]["status"] in ("timeout", "memory", "crash")
+
+
+def test_a_disagreement_with_storm_is_loud(monkeypatch, capsys):
+    answered = comparison.run
+    monkeypatch.setattr(comparison, "run", lambda *args, **more: answered(*args, **more) | {"value": 0.8})
+    report = Report(as_json=False)
+    report.model, report.storm_texts = {"seconds": 0.1, "states": 5}, [DOORS["property"]]
+    report.results = [DOORS | {"statistics": {"sizes": {}, "seconds": {}}}]
+    comparison.compare(parse_arguments(["--prism", str(MODELS / DOORS["model"]), "--prop", "given"]), report, None)
+    assert report.finish() == 4
+    assert "DISAGREEMENT with Storm" in capsys.readouterr().err
