@@ -14,10 +14,8 @@ COPY pyproject.toml README.md LICENSE /source/
 COPY storm_lazy /source/storm_lazy
 RUN /opt/storm-lazy/bin/pip install --no-cache-dir /source \
     && /opt/storm-lazy/bin/pip uninstall --yes pip setuptools
-# numba also keys it by each file's time, of which an image keeps only whole seconds. And it ignores a cache
-# folder that it cannot write to. The last command makes the parser's tables.
-RUN find /opt/storm-lazy -path '*/storm_lazy/graph/*.py' -exec touch -d @1 {} + \
-    && /opt/storm-lazy/bin/python -m storm_lazy.graph \
+# numba ignores a cache folder that it cannot write to. The last command makes the parser's tables.
+RUN /opt/storm-lazy/bin/python -m storm_lazy.graph \
     && chmod -R a+rwX "$NUMBA_CACHE_DIR" \
     && /opt/storm-lazy/bin/storm-lazy --construct buchi 'G F a' > /dev/null
 

@@ -73,7 +73,7 @@ def _case(entry: Any, folder: str, default_name: str) -> Case:
             raise InputError(f'expected text under "{key}"')
     value, size = entry.get("value"), entry.get("size")
     ends = value if isinstance(value, list) and len(value) == 2 else [0 if value is None else value]
-    if not all(isinstance(end, int | float) for end in ends):
+    if not all(isinstance(end, int | float) and end == end for end in ends):
         raise InputError('expected a number, a Boolean or [low, high] under "value"')
     if not isinstance(size, int | None):
         raise InputError('expected a whole number under "size"')

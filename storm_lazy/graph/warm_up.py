@@ -18,15 +18,15 @@ _LASTING_SECONDS = 0.3
 
 
 def warm_up() -> None:
-    """Run each kernel once, on a single state with a loop."""
+    """Run each kernel once, on two states with a loop each."""
     use_compiled()
-    offsets, zero, yes = np.array([0, 1], np.int32), np.zeros(1, np.int32), np.ones(1, bool)
-    graph = Graph(offsets, offsets, zero)
-    build_product(graph, zero, yes, zero, zero, lambda state, letter: (state, 0))
+    offsets, zero, yes = np.arange(3, dtype=np.int32), np.zeros(2, np.int32), np.ones(2, bool)
+    graph = Graph(offsets, offsets, offsets[:2])
+    build_product(graph, zero, yes, graph.targets, zero, lambda state, letter: (state, 0))
     components, marking = all_end_components(graph), Marking.of(zero, [1])
     choices_avoiding(graph, marking, components, marks_seen(graph, marking, components))
     can_reach(graph, yes)
-    is_stochastic(graph, np.ones(1), 0.0)
+    is_stochastic(graph, np.ones(2), 0.0)
 
 
 @contextmanager
