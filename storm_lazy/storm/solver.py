@@ -22,9 +22,17 @@ def make_environment(precision: float) -> Any:
     return environment
 
 
+def _rounded_down(matrix: Matrix) -> Matrix:
+    """Storm guesses an upper bound, and iterates until no value rises. If rounding takes a row's sum above 1, that
+    may never happen; so each row gives up the last bits that rounding could add."""
+    lengths = np.diff(matrix.graph.choice_offsets)
+    return matrix._replace(probabilities=matrix.probabilities * np.repeat(1 - (lengths - 1) * np.spacing(1.0), lengths))
+
+
 def solve(matrix: Matrix, goal: int, maximise: bool, arithmetic: str, precision: float) -> tuple[Array, Array, Array]:
     """Each state's optimal probability of reaching the state `goal`, with its lower and upper bound."""
     states = np.arange(matrix.graph.states)
+    matrix = _rounded_down(matrix) if arithmetic == "float" else matrix
     with calling_storm(ResourceError, None):
         model = make_model(matrix, {"goal": states == goal, "init": states == 0}, arithmetic)
         direction = ("max" if maximise else "min") if model.is_nondeterministic_model else ""

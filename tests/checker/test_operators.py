@@ -6,8 +6,9 @@ import pytest
 import stormpy
 
 import storm_lazy
+from storm_lazy.experiments.case_studies import file_server
 from tests import generators
-from tests.support import EXAMPLES, MODELS, close
+from tests.support import EXAMPLES, MODELS, close, run_json
 
 STARTS, RATES, ROBOT = MODELS / "starts.pm", MODELS / "rates.sm", EXAMPLES / "robot.nm"
 ENDS = "P=? [ F G s=2 ]"
@@ -144,3 +145,10 @@ def test_a_property_file(write):
     assert [result.name for result in results] == ["first", None, None, "last", None]
     assert [result.error.place.line for result in results[1:3]] == [7, 8]
     assert [result.value for result in results if not result.error] == [1, True, True]
+
+
+def test_values_just_below_one_converge(write):
+    """Storm's own pipeline does not finish this."""
+    text = 'P=? [ !(("service_level_1" U "medium_software_disaster") | (G "severe_hardware_disaster")) ]'
+    words = ["--prism", write("m.sm", file_server(60)), "--prop", text, "--disable", "negation", "--timeout", 60]
+    assert run_json(*words)[0]["results"][0]["value"] == close(1)
