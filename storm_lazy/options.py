@@ -25,6 +25,7 @@ SWITCHES = {
     "witnesses": "accepting the components that contain a superset of a witness",
     "almost-sure": "accepting the components that reach an accepting one with probability 1",
     "early-stop": "leaving open the components that cannot change the answer",
+    "partial-product": "answering 1 from a part of the product",
 }
 
 

@@ -46,6 +46,13 @@ class Statistics:
         counts["accepted"] += accepted
         counts["rejected"] += rejected
 
+    def counts(self) -> Any:
+        """The sizes and verdicts so far, for `restore` after an attempt that came to nothing."""
+        return self.sizes.copy(), {layer: dict(verdicts) for layer, verdicts in self.layers.items()}
+
+    def restore(self, counts: Any) -> None:
+        self.sizes, self.layers = counts
+
     def as_dict(self) -> dict[str, Any]:
         return {
             "route": "+".join(dict.fromkeys(self.routes)) or None,

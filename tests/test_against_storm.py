@@ -1,5 +1,6 @@
 """Random formulas on random models, with Storm's own LTL engine as the oracle."""
 
+import itertools
 from collections import Counter
 from functools import cache
 
@@ -7,7 +8,8 @@ import pytest
 import stormpy
 
 import storm_lazy
-from storm_lazy.explicit import emerson_lei
+from storm_lazy.experiments.case_studies import mutual_exclusion
+from storm_lazy.explicit import emerson_lei, partial_product
 from storm_lazy.options import FALLBACKS, ROUTES
 from tests import generators
 from tests.support import close
@@ -121,6 +123,32 @@ def test_searching_a_sample_first(family, monkeypatch):
         if case.ours.startswith("Pm"):
             chain = storm_lazy.model_checking(case.model, case.ours, extract_scheduler=True).scheduler.induced_chain()
             assert generators.attained(chain, case.storms) == close(case.values[0])
+
+
+@pytest.mark.parametrize("family", ["guessing", "mixed"])
+def test_a_part_of_the_product(family, monkeypatch):
+    monkeypatch.setattr(partial_product, "_pauses", lambda *_: ((10**6, moves) for moves in itertools.count()))
+    found = generators.cases(9, 150, getattr(generators, family), kinds=["mdp"])
+    compare(found)
+    spared = 0
+    for case in found:
+        part = storm_lazy.model_checking(case.model, case.ours, only_initial_states=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(partial_product, "_pauses", lambda *_: iter(()))
+            whole = storm_lazy.model_checking(case.model, case.ours, only_initial_states=True)
+        spared += part.statistics["sizes"]["product states"] < whole.statistics["sizes"]["product states"]
+    assert spared > 0
+
+
+def test_a_part_of_a_large_product():
+    model = generators.build(mutual_exclusion(4))
+    for text, is_spared in (("Pmax=? [ (G p2!=10) & (G F p1=10) ]", True), ("Pmin=? [ G (p1=10 => X p1>9) ]", False)):
+        part, whole = (
+            storm_lazy.model_checking(model, text, only_initial_states=True, disable=off)
+            for off in ([], ["partial-product"])
+        )
+        assert part.value == whole.value == 1
+        assert (part.statistics["sizes"] != whole.statistics["sizes"]) == is_spared
 
 
 def test_exact_values_equal_storms():

@@ -15,7 +15,7 @@ from storm_lazy.explicit.witnesses import supersets_of_witnesses
 from storm_lazy.graph.arrays import Indices, Mask, distinct, indices, ranges
 from storm_lazy.graph.end_components import EndComponents, all_end_components
 from storm_lazy.graph.marks import Marking
-from storm_lazy.graph.product import Product, build_product
+from storm_lazy.graph.product import Product, Walk, build_product
 
 #: A probe takes the components in waves, so that what one wave proves can spare the next. The first wave has
 #: this share of the product, or this many states if that is more; each later one is larger by the factor.
@@ -124,7 +124,7 @@ class ExplicitArena:
         entries, seeds = ranges((ends - [len(each) for each in starts])[position], ends[position])
         memory = np.array([start for each in starts for start in each], np.int32)[entries]
         product = build_product(
-            base.graph, self.base.letters, self.components.choices, nodes[seeds], memory, automaton.step
+            Walk(base.graph, self.base.letters, self.components.choices, nodes[seeds], memory, automaton.step)
         )
         self._statistics.sizes[f"{layer} product states"] += product.graph.states - 2
         inner = all_end_components(product.graph)

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from storm_lazy.automata.layers import decide
 from storm_lazy.engine import Alphabet, Query, Values
-from storm_lazy.explicit.arena import ExplicitArena
+from storm_lazy.explicit.partial_product import decided_arena
 from storm_lazy.explicit.reachability import reach
-from storm_lazy.explicit.subset_product import build_subset_product
 from storm_lazy.graph.arrays import Mask, distinct
 from storm_lazy.properties.expressions import Array
 from storm_lazy.properties.printer import show
@@ -55,15 +53,8 @@ class SparseEngine:
         statistics, options = query.statistics, query.options
         with statistics.phase("arrays"):
             model = self.model.matrix
-        with statistics.phase("product"):
-            base = build_subset_product(model.graph, query)
-        product = base.product
-        with statistics.phase("components"):
-            arena = ExplicitArena(base, query)
-        statistics.sizes["subsets"] += len(base.subsets)
-        statistics.sizes["product states"] += int(np.count_nonzero(product.origins >= 0))
-        statistics.sizes["components"] += len(arena.undecided)
-        decide(arena, query.goal, options, statistics)
+        arena = decided_arena(model.graph, query)
+        product = arena.base.product
 
         def weights(choices: Array) -> Array:
             refined = query.precision is None and self.info.arithmetic == "float"

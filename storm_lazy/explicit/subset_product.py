@@ -1,5 +1,6 @@
 """The product of the model with the goal's subset automaton."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from storm_lazy.automata.protocol import Numbered, Sink
 from storm_lazy.engine import Query
 from storm_lazy.graph.arrays import Graph, Indices, Mask, distinct, indices
-from storm_lazy.graph.product import Move, Product, build_product
+from storm_lazy.graph.product import Move, Product, Walk, grow_product
 
 
 class SubsetProduct(NamedTuple):
@@ -23,17 +24,20 @@ class SubsetProduct(NamedTuple):
         return np.asarray(self.product.memory == Sink.ACCEPT.value)
 
 
-def build_subset_product(model: Graph, query: Query) -> SubsetProduct:
+def subset_products(model: Graph, query: Query, pauses: Iterator[tuple[int, int]]) -> Iterator[SubsetProduct]:
+    """Its part at each pause, and then the whole."""
     letters, wanted = query.alphabet.letters, indices(query.wanted)
     if query.goal.is_prefix_independent and query.options.uses("prefix-independence"):
-        return _model_as_product(model, query, wanted)
+        yield _model_as_product(model, query, wanted)
+        return
     automaton = Numbered(query.goal)
     # The first letter is the start state's own label.
     first_letters, position = distinct(letters[wanted], query.alphabet.size)
     after = [automaton.number(query.goal.step(query.goal.initial, letter)[0]) for letter in first_letters.tolist()]
     everything = np.ones(model.choices, bool)
-    product = build_product(model, letters, everything, wanted, np.array(after, np.int32)[position], automaton.step)
-    return SubsetProduct(product, automaton.states, letters[product.origins])
+    walk = Walk(model, letters, everything, wanted, np.array(after, np.int32)[position], automaton.step)
+    for product in grow_product(walk, pauses):
+        yield SubsetProduct(product, automaton.states, letters[product.origins])
 
 
 def _model_as_product(model: Graph, query: Query, wanted: Indices) -> SubsetProduct:

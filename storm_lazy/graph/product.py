@@ -1,6 +1,6 @@
 """The product of a graph with a table of automaton steps that is filled in as the walk needs it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ _DONE, _NEEDS_NODES, _NEEDS_CHOICES, _NEEDS_BRANCHES = 0, -1, -2, -3
 _FIRST_CAPACITY = 512
 #: The walk looks this many nodes ahead for entries that the table lacks, and asks for about as many at a time.
 _BATCH = 256
+_NEVER = (MAX_SIZE + 1, MAX_SIZE + 1)
 _SCATTER, _STRIDE = 2654435761, 40503
 
 
@@ -39,24 +40,37 @@ class Product(NamedTuple):
     moves: list[Move]
     #: The node of each seed.
     seeds: Indices
+    is_whole: bool = True
 
 
-def build_product(
-    graph: Graph,
-    letters: Indices,
-    choices: Mask,
-    seed_states: Indices,
-    seed_memory: Indices,
-    step: Callable[[int, int], tuple[int, int]],
-) -> Product:
-    """Walk from the seeds, which are distinct pairs, along the `choices`, reading the letter of each target.
+class Walk(NamedTuple):
+    """From the seeds, which are distinct pairs, along the `choices`, reading the letter of each target."""
 
-    `step` gives the successor and the marks for an automaton state and a letter.
+    graph: Graph
+    letters: Indices
+    choices: Mask
+    seed_states: Indices
+    seed_memory: Indices
+    #: The successor and the marks for an automaton state and a letter.
+    step: Callable[[int, int], tuple[int, int]]
+
+
+def build_product(walk: Walk) -> Product:
+    return next(grow_product(walk, iter(())))
+
+
+def grow_product(walk: Walk, pauses: Iterator[tuple[int, int]]) -> Iterator[Product]:
+    """The part that is there at each pause, a number of nodes or of moves, and at last the whole product.
+
+    In a part, the nodes that are still to be expanded have no choices.
     """
+    graph, letters, choices, seed_states, seed_memory, step = walk
+    most_nodes, most_moves = next(pauses, _NEVER)
     live = seed_memory >= 0
     count = SINKS + int(live.sum())
     seeds = np.where(live, SINKS - 1 + np.cumsum(live), -1 - seed_memory).astype(np.int32)
-    origins = _grown(np.concatenate(([-1, -1], seed_states[live])), max(2 * count, graph.states, _FIRST_CAPACITY))
+    capacity = max(2 * count, min(graph.states, most_nodes), _FIRST_CAPACITY)
+    origins = _grown(np.concatenate(([-1, -1], seed_states[live])), capacity)
     memory = _grown(np.concatenate(([-1, -2], seed_memory[live])), len(origins))
     node_offsets = np.zeros(len(origins) + 1, np.int32)
     choice_origins = np.empty(max(graph.choices, _FIRST_CAPACITY), np.int32)
@@ -67,12 +81,25 @@ def build_product(
     slots = np.zeros(2 << len(origins).bit_length(), np.int32)
     # The next node to expand, the number of nodes, and how many of them are in `slots`.
     cursor = np.array([SINKS, count, SINKS], np.int32)
+
+    def so_far() -> Product:
+        expanded, nodes = cursor[:2]
+        used = node_offsets[expanded]
+        node_offsets[expanded : nodes + 1], branches = used, choice_offsets[used]
+        part = Graph(node_offsets[: nodes + 1], choice_offsets[: used + 1], targets[:branches])
+        columns = origins[:nodes], memory[:nodes], choice_origins[:used], branch_moves[:branches]
+        return Product(part, *columns, table.moves, seeds, is_whole=bool(expanded == nodes))
+
     while status := _expand(
         *(*graph.arrays, letters, choices, table.entries, table.successors, missing, slots, cursor),
         *(origins, memory, node_offsets, choice_origins, choice_offsets, targets, branch_moves),
     ):
+        if len(table.moves) > most_moves or (status == _NEEDS_NODES and len(origins) >= most_nodes):
+            yield so_far()
+            most_nodes, most_moves = next(pauses, _NEVER)
         if status == _NEEDS_NODES:
-            origins, memory = _grown(origins), _grown(memory)
+            origins = _grown(origins, graph.states if 2 * len(origins) < graph.states else 0)
+            memory = _grown(memory, len(origins))
             node_offsets = _grown(node_offsets, len(origins) + 1)
             slots, cursor[2] = np.zeros(2 << len(origins).bit_length(), np.int32), SINKS
         elif status == _NEEDS_CHOICES:
@@ -83,13 +110,7 @@ def build_product(
         else:
             for state, letter in missing[:status].tolist():
                 table.add(Move(state, letter, *step(state, letter)))
-    nodes = cursor[1]
-    used_choices = node_offsets[nodes]
-    branches = choice_offsets[used_choices]
-    return Product(
-        Graph(node_offsets[: nodes + 1], choice_offsets[: used_choices + 1], targets[:branches]),
-        *(origins[:nodes], memory[:nodes], choice_origins[:used_choices], branch_moves[:branches], table.moves, seeds),
-    )
+    yield so_far()
 
 
 class _Table:

@@ -11,7 +11,7 @@ from storm_lazy.graph.attractor import can_reach
 from storm_lazy.graph.end_components import all_end_components
 from storm_lazy.graph.kernel import use_compiled
 from storm_lazy.graph.marks import Marking, choices_avoiding, marks_seen
-from storm_lazy.graph.product import build_product
+from storm_lazy.graph.product import Walk, build_product
 from storm_lazy.graph.stochastic import is_stochastic
 
 _LASTING_SECONDS = 0.3
@@ -22,7 +22,7 @@ def warm_up() -> None:
     use_compiled()
     offsets, zero, yes = np.arange(3, dtype=np.int32), np.zeros(2, np.int32), np.ones(2, bool)
     graph = Graph(offsets, offsets, offsets[:2])
-    build_product(graph, zero, yes, graph.targets, zero, lambda state, letter: (state, 0))
+    build_product(Walk(graph, zero, yes, graph.targets, zero, lambda state, letter: (state, 0)))
     components, marking = all_end_components(graph), Marking.of(zero, [1])
     choices_avoiding(graph, marking, components, marks_seen(graph, marking, components))
     can_reach(graph, yes)

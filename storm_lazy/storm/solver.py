@@ -9,7 +9,7 @@ import stormpy
 from storm_lazy.errors import ResourceError
 from storm_lazy.properties.expressions import Array
 from storm_lazy.storm.calls import calling_storm, object_array, to_fraction
-from storm_lazy.storm.matrix import Matrix, make_model
+from storm_lazy.storm.matrix import Matrix, make_model, row_sums
 
 #: Storm's bounds hold in real arithmetic; this much more covers the rounding of doubles.
 _ROUNDING = 1e-13
@@ -22,17 +22,21 @@ def make_environment(precision: float) -> Any:
     return environment
 
 
-def _rounded_down(matrix: Matrix) -> Matrix:
+def _rounded_down(matrix: Matrix, goal: int) -> Matrix:
     """Storm guesses an upper bound, and iterates until no value rises. If rounding takes a row's sum above 1, that
-    may never happen; so each row gives up the last bits that rounding could add."""
-    lengths = np.diff(matrix.graph.choice_offsets)
-    return matrix._replace(probabilities=matrix.probabilities * np.repeat(1 - (lengths - 1) * np.spacing(1.0), lengths))
+    may never happen; so a row that loses nothing to the other sink gives up the last bits that rounding could add."""
+    graph, probabilities = matrix
+    lengths = np.diff(graph.choice_offsets)
+    lost = row_sums(graph, probabilities * ((graph.targets >= graph.states - 2) & (graph.targets != goal)))
+    factors = 1 - np.maximum((lengths - 1) * np.spacing(1.0) - lost, 0)
+    return Matrix(graph, probabilities * np.repeat(factors, lengths))
 
 
 def solve(matrix: Matrix, goal: int, maximise: bool, arithmetic: str, precision: float) -> tuple[Array, Array, Array]:
-    """Each state's optimal probability of reaching the state `goal`, with its lower and upper bound."""
+    """Each state's optimal probability of reaching `goal`, with its bounds. The last two states are sinks, and
+    `goal` is one of them."""
     states = np.arange(matrix.graph.states)
-    matrix = _rounded_down(matrix) if arithmetic == "float" else matrix
+    matrix = _rounded_down(matrix, goal) if arithmetic == "float" else matrix
     with calling_storm(ResourceError, None):
         model = make_model(matrix, {"goal": states == goal, "init": states == 0}, arithmetic)
         direction = ("max" if maximise else "min") if model.is_nondeterministic_model else ""

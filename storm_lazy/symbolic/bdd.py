@@ -1,5 +1,7 @@
 """The BDD library, and numbers held in its variables."""
 
+import os
+import resource
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple, TypeAlias
@@ -9,7 +11,9 @@ from oxidd.util import BooleanOperator
 
 Bdd: TypeAlias = Any
 
-_NODES, _CACHE = 1 << 27, 1 << 21
+#: A node takes about 30 bytes with its table entry, so nodes may fill up to half of the memory.
+_BYTES_PER_NODE, _MOST_NODES = 64, 1 << 30
+_CACHE = 1 << 21
 _FIRST_COLLECTION = 1 << 21
 
 
@@ -22,11 +26,20 @@ class Diagram(NamedTuple):
     root: int
 
 
+def _capacity() -> int:
+    """The library reserves the addresses for all its nodes at the start."""
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    memory = min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *(each for each in limits if each > 0)])
+    return min(memory // _BYTES_PER_NODE, _MOST_NODES)
+
+
 class Space:
     """Variables are numbered in their order, which is fixed."""
 
     def __init__(self) -> None:
-        self._manager = BCDDManager(_NODES, _CACHE, 1)
+        # By default its worker thread reserves a gigabyte of stack, which a memory limit may not allow.
+        os.environ.setdefault("OXIDD_STACK_SIZE", str(1 << 26))
+        self._manager = BCDDManager(_capacity(), _CACHE, 1)
         self.true: Bdd = self._manager.true()
         self.false: Bdd = self._manager.false()
         self.size = 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from storm_lazy.graph.arrays import Graph, offsets_of
 from storm_lazy.graph.end_components import all_end_components
-from storm_lazy.graph.product import SINKS, build_product
+from storm_lazy.graph.product import SINKS, Walk, build_product
 from storm_lazy.graph.qualitative import zero_and_one
 
 
@@ -63,7 +63,7 @@ def test_a_product_that_outgrows_its_arrays(kernels):
 
     for graph, lists in random_graphs(5):
         letters, zero = np.arange(graph.states, dtype=np.int32) % 3, np.zeros(1, np.int32)
-        product = build_product(graph, letters, np.ones(graph.choices, bool), zero, zero, step)
+        product = build_product(Walk(graph, letters, np.ones(graph.choices, bool), zero, zero, step))
         pairs = list(zip(product.origins.tolist(), product.memory.tolist(), strict=True))
         expected = [(t, step(q, t % 3)[0]) for s, q in pairs[SINKS:] for choice in lists[s] for t in choice]
         assert [pairs[node] for node in product.graph.targets] == expected

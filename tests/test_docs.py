@@ -1,0 +1,104 @@
+"""The README, the manual and the examples, run as typed."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import nbclient
+import nbformat
+import pytest
+
+from storm_lazy.cli.arguments import make_parser
+from storm_lazy.options import SWITCHES
+from tests.support import EXAMPLES, ROOT, close, run_json
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ON_PATH = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs in a folder that has a copy of the examples, and returns what was printed."""
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+
+    def shell(command, **options):
+        done = subprocess.run(command, shell=True, cwd=tmp_path, env=ON_PATH, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return shell
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
+def test_commands_print_what_the_page_shows(page, shell):
+    for block in blocks(page, "console"):
+        command, *shown = block.splitlines()
+        printed = shell(command.removeprefix("$ ")).splitlines()
+        assert printed and [line for line in shown if line not in printed] == [], "\n".join(printed)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_blocks_run(page, shell):
+    assert "0.9" in shell("python -", input="\n".join(blocks(page, "python")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_every_flag_and_switch_is_documented():
+    flags = set(re.findall(r"--[a-z-]+", make_parser().format_usage())) - {"--help", "--version"}
+    assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "command.md").read_text()))
+    assert all(f"{switch}`" in (ROOT / "docs" / "method.md").read_text() for switch in SWITCHES)
+
+
+def test_the_demo(shell):
+    (command,) = re.findall(r"^demo:.*\n\t\$\(BIN\)/(.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    assert shell(command).count("\nResult ") == 4
+
+
+def test_the_script(shell):
+    assert shell("python examples/patrol.py").count("0.9000") == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "constants", "first"), [("retry.pm", "N=3,loss=0.2", 62 / 67), ("repair.sm", "", 101 / 121)]
+)
+def test_the_property_files(model, constants, first):
+    path = EXAMPLES / model
+    document, done = run_json("--prism", path, "--prop", path.with_suffix(".props"), "--constants", constants)
+    assert (done.returncode, document["results"][0]["value"]) == (0, close(first))
+
+
+def test_the_notebook():
+    notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
+    client = nbclient.NotebookClient(notebook, timeout=120, resources={"metadata": {"path": str(EXAMPLES)}})
+    client.execute(env=ON_PATH)
+    shown = [output["data"] for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+    assert any("image/svg+xml" in each for each in shown) or not shutil.which("dot")
+    assert float(shown[-1]["text/plain"]) == close(0.9)
+
+
+def test_a_wheel_runs_outside_the_checkout(shell, tmp_path):
+    shutil.copytree(
+        ROOT / "storm_lazy", tmp_path / "source" / "storm_lazy", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path / "source")
+    shell("python -m pip install --quiet --no-deps --no-build-isolation --no-index --target site ./source")
+    shutil.rmtree(tmp_path / "source")
+    where = shell("PYTHONPATH=site python -c 'import storm_lazy; print(storm_lazy.__file__)'")
+    assert where.startswith(str(tmp_path))
+    assert "0.9" in shell("PYTHONPATH=site site/bin/storm-lazy --prism examples/robot.nm --prop examples/robot.props")
