@@ -46,6 +46,8 @@ class Checker(Generic[States]):
         reported, listed = engine.initial, None
         self._outermost = formula.args[0] if formula.op == "filter" else formula
         if formula.op == "filter" and formula.value in _LISTING:
+            if formula.value.startswith("print") and engine.model is None:
+                raise UnsupportedError("the dd engine lists no states; use --engine sparse", formula.place)
             listed = self._filter_states(formula)
             reported = listed if formula.value in ("values", "range") else reported
             formula, wanted, listed = formula.args[0], wanted | listed, None if formula.value == "range" else listed

@@ -30,6 +30,7 @@ def run_on_cluster(tasks: Tasks, limits: Limits, address: str) -> Generator[Reco
     except ImportError:
         raise InputError('--scheduler needs Dask: install storm-lazy with its extra, pip install ".[dask]"') from None
     try:
+        distributed.comm.resolve_address(address)
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None

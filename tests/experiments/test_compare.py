@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -123,10 +124,11 @@ def test_a_dask_cluster_that_loses_a_worker(suite, tmp_path):
     import distributed
 
     words = [*suite(*(DOORS | {"name": f"case-{n}"} for n in range(10))), "--configurations", "storm"]
+    scratch = os.environ | {"TMPDIR": str(tmp_path)}
     with ExitStack() as stack:
 
         def start(*words):
-            process = stack.enter_context(subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            process = stack.enter_context(subprocess.Popen(words, cwd=tmp_path, env=scratch, stderr=subprocess.DEVNULL))
             stack.callback(process.kill)
             return process
 
@@ -147,6 +149,11 @@ def test_a_dask_cluster_that_loses_a_worker(suite, tmp_path):
     assert sorted((each["case"], each["value"]) for each in records(tmp_path)) == [
         (f"case-{n}", close(0.6)) for n in range(10)
     ]
+
+
+def test_an_address_that_is_none(suite):
+    done = compare(*suite(DOORS), "--scheduler", "nonsense://")
+    assert done.returncode == 2 and "cannot reach the Dask scheduler" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_compare_in_the_command():

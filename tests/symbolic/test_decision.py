@@ -87,6 +87,7 @@ def test_too_many_states_need_numbers(write):
     ("text", "options", "message"),
     [
         ('R{"moves"}min=? [ F "west" ]', {}, "rewards"),
+        ('filter(print, Pmax=? [ G F "west" ])', {}, "lists no states"),
         ('Pmax=? [ G F "west" ]', {"extract_scheduler": True}, "schedulers"),
         ('Pmax=? [ G F "west" ]', {"parametric": True}, "parameters"),
         ('Pmax=? [ G F "west" ]', {"draw_product": True}, "drawings"),
