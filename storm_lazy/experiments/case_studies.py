@@ -122,18 +122,24 @@ def shared_coin(processes: int, barrier: int) -> str:
     return _program("mdp", lines)
 
 
-def arbiter(clients: int) -> str:
+def arbiter(clients: int, coins: int = 0) -> str:
     """An arbiter that starts in one of four modes. Mode m never serves the clients whose number leaves the
-    remainder m - 1 by 3, and in the odd modes the arbiter may keep those from asking."""
+    remainder m - 1 by 3, and in the odd modes the arbiter may keep those from asking. The coins are tossed at
+    every step, which multiplies the states and changes no probability."""
     size = clients + 1
     lines = [
         "mode : [0..4] init 0",
         *(f"{name} : [0..{clients}] init 0" for name in ("asking", "served")),
         "[] mode=0 -> 0.5:(mode'=1) + 0.3:(mode'=2) + 0.2:(mode'=4)",
         "[] mode=0 -> 0.4:(mode'=2) + 0.6:(mode'=3)",
-        f"[] mode>0 -> 0.5:(asking'=mod(asking+1,{size})) + 0.5:(served'=mod(served+1,{size}))",
-        f"[] mod(mode,2)=1 -> 0.9:(asking'=mod(asking+2,{size})) + 0.1:(served'=mod(served+1,{size}))",
+        f"[step] mode>0 -> 0.5:(asking'=mod(asking+1,{size})) + 0.5:(served'=mod(served+1,{size}))",
+        f"[step] mod(mode,2)=1 -> 0.9:(asking'=mod(asking+2,{size})) + 0.1:(served'=mod(served+1,{size}))",
     ]
     labels = [f'label "request{i}" = mode>0 & asking={i};' for i in range(1, size)]
     labels += [f'label "grant{i}" = mode>0 & mode!={i % 3 + 1} & served={i};' for i in range(1, size)]
-    return _program("mdp", [*_module("arbiter", lines), *labels])
+    modules = _module("arbiter", lines)
+    for coin in (f"c{index + 1}" for index in range(coins)):
+        modules += _module(
+            f"toss_{coin}", [f"{coin} : bool", f"[step] true -> 0.5:({coin}'=true) + 0.5:({coin}'=false)"]
+        )
+    return _program("mdp", [*modules, *labels])

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from storm_lazy.experiments.runs import Record
 from storm_lazy.experiments.summary import Experiment
@@ -38,9 +38,9 @@ def plots(experiment: Experiment) -> Iterator[tuple[str, bytes]]:
                 yield f"{name}.{format}", content.getvalue()
 
 
-def _panels(count: int) -> tuple[Figure, Any]:
+def _panels(count: int, sharey: bool = False) -> tuple[Figure, Any]:
     figure = Figure(figsize=(3.6 * count + 1.0 * (count == 1), 3.8), layout="constrained")
-    return figure, figure.subplots(1, count, squeeze=False)[0]
+    return figure, figure.subplots(1, count, sharey=sharey, squeeze=False)[0]
 
 
 def _logarithmic(axes: Any, *names: str) -> None:
@@ -72,7 +72,7 @@ def _scatter(experiment: Experiment) -> Figure:
         low = min(map(min, times.values())) / 2
         _logarithmic(axes, "x", "y")
         for factor in (1, 10, 100, 1000):
-            if 2 * low * factor < border:
+            if 6 * low * factor < border:
                 axes.plot(
                     [low * factor, border], [low, border / factor], "-" if factor == 1 else ":", color="gray", lw=0.8
                 )
@@ -103,6 +103,7 @@ def _solved(experiment: Experiment) -> Figure:
             [*[0] * bool(times), *range(1, len(times) + 1), len(times)],
         )
         axes.step(steps, counts, "--" if "rabin" in name else "-", where="post", color=colour, label=label)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="whole time of a run (s)", ylabel=f"cases answered, of {len(experiment.cases)}")
     axes.set(ylim=(0, 1.04 * len(experiment.cases)), xlim=(None, _limit(experiment)))
@@ -119,7 +120,7 @@ def _sizes(experiment: Experiment) -> Figure:
     sized = {name: [r for r in experiment.records(name) if r["size"] is not None] for name in experiment.configurations}
     models = list(dict.fromkeys(map(model, next(iter(sized.values())))))
     titles = models if len(models) <= 3 else [""]
-    figure, panels = _panels(len(titles))
+    figure, panels = _panels(len(titles), sharey=True)
     for axes, title in zip(panels, titles, strict=True):
         _logarithmic(axes, "y")
         for name, records in sized.items():
@@ -134,6 +135,7 @@ def _sizes(experiment: Experiment) -> Figure:
             axes.plot(sorted(times), means, color=colour, marker=marker, ms=4, mfc="none", lw=1, label=label)
         axes.set(xlabel="size of the formula", ylabel="mean check time (s)")
         axes.set_title(title, parse_math=False)
+        axes.label_outer()
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     _legend(figure, panels[0], 3)
     return figure

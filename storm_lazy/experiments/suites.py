@@ -6,7 +6,7 @@ from functools import reduce
 from storm_lazy.experiments import case_studies
 from storm_lazy.experiments.cases import Case
 
-SUITES = ("quick", "paper", "random", "hard")
+SUITES = ("quick", "paper", "random", "hard", "large")
 _QUICK = ("mutual3-p4", "mutual4-p3", "mutual4-p9", "cluster-U12", "cluster-GFand5", "cluster-GFor7", "ring10-k6")
 
 
@@ -14,7 +14,7 @@ def built_in(name: str, count: int, sizes: range, seed: int) -> list[Case]:
     """`count`, `sizes` and `seed` shape the random suite."""
     if name == "random":
         return list(_random(count, sizes, seed))
-    cases = list(_hard() if name == "hard" else _paper())
+    cases = list({"hard": _hard, "large": _large}.get(name, _paper)())
     return [case for case in cases if name != "quick" or case.name in _QUICK]
 
 
@@ -61,7 +61,13 @@ def _token_chain(tokens: int) -> str:
     return f"G ((!{counts[0]}) | {reduce(lambda inner, atom: f'({inner} U {atom})', counts)})"
 
 
-def _paper() -> Iterator[Case]:
+def _streett(pairs: int) -> str:
+    return _all(_any([_often(f'"grant{i}"'), _finally(f'!"request{i}"')]) for i in range(1, pairs + 1))
+
+
+def _mutual(*sizes: int) -> Iterator[Case]:
+    """The paper's properties of mutual exclusion, by its numbers."""
+
     def pairs(*indices: tuple[int, int]) -> str:
         return _all(_any([_often(f"p{i}=0"), _finally(f"p{j}!=0")]) for i, j in indices)
 
@@ -84,8 +90,12 @@ def _paper() -> Iterator[Case]:
         10: ("Pmin", _any([_finally("p1!=0"), _finally("p2!=0"), _often("p3=0"), overtaken])),
     }
     for number, (head, formula) in mutual.items():
-        for n in range(4 if number == 3 else 3, 6):
+        for n in (n for n in sizes if (n, number) != (3, 3)):
             yield _case(f"mutual{n}-p{number}", case_studies.mutual_exclusion(n), head, formula, float(head == "Pmax"))
+
+
+def _paper() -> Iterator[Case]:
+    yield from _mutual(3, 4, 5)
     cluster = case_studies.cluster(16)
     for k in range(9, 15):
         yield _case(f"cluster-U{k}", cluster, "P", _failure_order(16, k), 0.509642)
@@ -125,9 +135,6 @@ def _hard() -> Iterator[Case]:
     def visits(n: int) -> str:
         return _all(f"(F (counter={21 + index}))" for index in range(n))
 
-    def streett(n: int) -> str:
-        return _all(_any([_often(f'"grant{i}"'), _finally(f'!"request{i}"')]) for i in range(1, n + 1))
-
     cluster, mutual, coins = case_studies.cluster(32), case_studies.mutual_exclusion(4), case_studies.shared_coin(2, 4)
     families: dict[str, tuple[str, str, Callable[[int], str], tuple[int, ...]]] = {
         "until-chain": (cluster, "P", lambda n: _failure_order(32, n), (16, 20, 24)),
@@ -139,11 +146,18 @@ def _hard() -> Iterator[Case]:
         "shifted-persistence": (coins, "Pmin", shifted, (6, 8)),
         "nested-recurrence": (case_studies.mutual_exclusion(3), "Pmax", nested, (3, 5)),
         "visits": (case_studies.shared_coin(4, 4), "Pmin", visits, (12, 16)),
-        "streett": (case_studies.arbiter(20), "Pmax", streett, (6, 8, 12, 16)),
+        "streett": (case_studies.arbiter(20), "Pmax", _streett, (6, 8, 12, 16)),
     }
     for family, (program, head, formula, members) in families.items():
         for n in members:
             yield _case(f"{family}-{n}", program, head, formula(n))
+
+
+def _large() -> Iterator[Case]:
+    yield from _mutual(8)
+    yield from (case for case in _mutual(10) if case.name.endswith("-p4"))
+    yield _case("ring20-stable", case_studies.token_ring(20), "Pmin", _finally('"stable"'), 1.0)
+    yield _case("arbiter-streett-4", case_studies.arbiter(20, coins=30), "Pmax", _streett(4))
 
 
 def _random(count: int, sizes: range, seed: int) -> Iterator[Case]:

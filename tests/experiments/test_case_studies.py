@@ -34,6 +34,15 @@ def test_the_papers_values(write):
         assert storm_lazy.check(write("m.prism", case.files[case.model]), case.property).value == close(case.value)
 
 
+def test_the_large_arbiter_has_the_small_ones_value(write):
+    *_, case = built_in("large", 1, range(0), 1)
+    small = generators.build(case_studies.arbiter(20)).nr_states
+    assert generators.build(case_studies.arbiter(20, coins=2)).nr_states == 1 + (small - 1) * 4
+    expected = storm_lazy.check(write("small.prism", case_studies.arbiter(20)), case.property).value
+    result = storm_lazy.check(write("large.prism", case.files[case.model]), case.property, engine="dd")
+    assert 0 < expected < 1 and result.value == close(expected)
+
+
 RENAMED = {"R_lost": "(3-replicas)", "C_hard_down": "hard", "C_soft_down": "soft", "M_soft_down=1": "master=1"}
 
 
