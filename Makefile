@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/base
 	$(BIN)/storm-lazy --prism examples/robot.nm --prop examples/robot.props
 
+# Many tests start the command, which is quicker with its bytecode and kernels at hand.
 test: .venv/dev
+	$(BIN)/python -m compileall -q storm_lazy
 	$(BIN)/python -m storm_lazy.graph
 	$(BIN)/python -m pytest -n 2
 
