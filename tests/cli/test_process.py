@@ -15,7 +15,7 @@ import pytest
 from tests.support import COMMAND, MODELS, ROOT, run, run_json
 
 ENDLESS = "dtmc module m x:[0..2000000000]; [] true -> 0.5:(x'=min(x+1,2000000000)) + 0.5:(x'=0); endmodule"
-RING = "mdp module m x:[0..40000]; [] true -> 0.5:(x'=mod(x+1,40001)) + 0.5:true; [] x=7 -> true; endmodule"
+RING = "mdp const int N; module m x:[0..N]; [] true -> 0.5:(x'=mod(x+1,N+1)) + 0.5:true; [] x=7 -> true; endmodule"
 STREETT = " & ".join(f"((G F x={i}) | (F G x!={i + 20}))" for i in range(12))
 
 
@@ -30,7 +30,7 @@ def test_the_timeout_stops_storm(endless):
 
 
 def test_the_timeout_stops_spot_and_keeps_earlier_results(write):
-    words = ["--prism", write("m.nm", RING.replace("4000", "4")), "--route", "spot", "--disable", "fairness"]
+    words = ["--prism", write("m.nm", RING), "--constants", "N=40", "--route", "spot", "--disable", "fairness"]
     document, done = run_json(*words, "--prop", f"Pmax=? [ G F x=7 ]; Pmax=? [ {STREETT} ]", "--timeout", 5)
     assert done.returncode == 3
     assert [result["value"] for result in document["results"]] == [1, None]
@@ -79,7 +79,8 @@ def test_an_install_where_nothing_can_be_cached(write, tmp_path):
     shutil.copytree(ROOT / "storm_lazy", tmp_path / "storm_lazy", ignore=shutil.ignore_patterns("__pycache__"))
     blocked = write("storm_lazy/graph/__pycache__", "")
     environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
-    words = ["--prism", write("m.nm", RING), "--prop", "Pmin=? [ G F x=7 ]"]
+    # Too large to be interpreted. A smaller ring is compiled only where the machine is slow.
+    words = ["--prism", write("m.nm", RING), "--constants", "N=200000", "--prop", "Pmin=? [ G F x=7 ]"]
     document, done = run_json(*words, cwd=tmp_path, env=environment)
     assert document["results"][0]["value"] == 1
     assert "compiling the graph kernels" in done.stderr and "NUMBA_CACHE_DIR" in done.stderr
