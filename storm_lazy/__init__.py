@@ -20,9 +20,10 @@ from storm_lazy.old_names import forward_old_names
 
 if TYPE_CHECKING:
     from storm_lazy import gymnasium as gymnasium
-    from storm_lazy.api import check, check_all, model_checking
+    from storm_lazy.api import check, check_all
     from storm_lazy.building.imported import from_arrays, from_explicit, from_function
     from storm_lazy.controllers.controller import Controller
+    from storm_lazy.drop_in import model_checking
     from storm_lazy.monitoring.monitor import monitor
     from storm_lazy.planning import plan
     from storm_lazy.results.result import Result
@@ -59,9 +60,10 @@ __all__ = [
 
 # These load Storm, Spot and numpy, which `storm-lazy --help` must not wait for.
 _HOMES = {
-    **dict.fromkeys(("check", "check_all", "model_checking"), "api"),
+    **dict.fromkeys(("check", "check_all"), "api"),
     **dict.fromkeys(("from_arrays", "from_explicit", "from_function"), "building.imported"),
     "construct": "translation.constructions",
+    "model_checking": "drop_in",
     "monitor": "monitoring.monitor",
     "plan": "planning",
     "Controller": "controllers.controller",

@@ -1,15 +1,14 @@
 """`plan`: from a model and a property to a controller."""
 
-import os
 from typing import Unpack
 
-from storm_lazy.api import _export, _listed, _Model, _Properties, _Request, _sendable, _single, check
-from storm_lazy.building.opening import built_source
+from storm_lazy.api import check
 from storm_lazy.controllers.controller import Controller
 from storm_lazy.errors import InputError
 from storm_lazy.keywords import CheckKeywords, keyword_parameters, refuse_unknown, showing
 from storm_lazy.options import DECLARATIONS, ENGINES, check_choice, make_options, pick_arithmetic
 from storm_lazy.protocols import Point
+from storm_lazy.request import AnyModel, Properties, Request, export, single
 from storm_lazy.results.controllers import NO_CHOICES, check_plannable, controller_of
 from storm_lazy.results.exports import Exports
 from storm_lazy.support.files import watching_reads
@@ -24,7 +23,7 @@ _REFUSED = {
 
 @showing([each for each in keyword_parameters(check) if each.name not in ("constants", *_REFUSED)])
 def plan(
-    model: _Model, prop: _Properties = None, *, constants: Point | None = None, **keywords: Unpack[CheckKeywords]
+    model: AnyModel, prop: Properties = None, *, constants: Point | None = None, **keywords: Unpack[CheckKeywords]
 ) -> Controller:
     """A controller that attains the property's value. The keyword arguments are those of `check`."""
     refuse_unknown(plan, keywords, _REFUSED)
@@ -39,17 +38,8 @@ def plan(
     arithmetic = pick_arithmetic(keywords.get("exact", False), keywords.get("parametric", False))
     check_plannable(engine, arithmetic)
     options = make_options(**{each.keyword: given[each.keyword] for each in DECLARATIONS if each.keyword in given})
-    atoms = keywords.get("atoms")
-    request = _Request(
-        path=os.fspath(model) if isinstance(model, str | os.PathLike) else "",
-        arithmetic=arithmetic,
-        options=options._replace(extract_scheduler=True, covers_pushes=True),
-        engine=engine,
-        properties=None if prop is None else list(map(_sendable, _listed(prop))),
-        direction=keywords.get("direction"),
-        atoms=atoms,
-        built=None if isinstance(model, str | os.PathLike) else built_source(model, arithmetic),
-    )
+    options = options._replace(extract_scheduler=True, covers_pushes=True)
+    request = Request.of(model, prop, arithmetic, options, engine, keywords.get("direction"), keywords.get("atoms"))
     with watching_reads() as read:
         job = request.load(grid.point(0), None)
     exports = Exports(keywords.get("exporttable"), keywords.get("plot"))
@@ -59,7 +49,7 @@ def plan(
         raise InputError(f"a plan takes one property, not {len(job.properties)}; {advice}")
     if job.has_work and not job.engine.info.nondeterministic:
         raise InputError(NO_CHOICES)
-    result = _single([job.answer(job.properties[0], not keywords.get("only_initial_states", True))])
+    result = single([job.answer(job.properties[0], not keywords.get("only_initial_states", True))])
     controller = controller_of(result, job.properties[0])
-    _export(exports, [result])
+    export(exports, [result])
     return controller

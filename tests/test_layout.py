@@ -12,7 +12,8 @@ ORDER = [
     *("errors old_names", "options", "support", "kernels", "graph", "language", "automata", "translation", "models"),
     *("monitoring", "engine", "layers", "importing", "storm", "building", "results.storing", "solving", "schedulers"),
     *("explicit symbolic", "checker", "pictures", "controllers", "policies", "results", "job", "sweeps"),
-    *("keywords protocols", "api", "planning", "gymnasium", "runs", "cli", "experiments", "__init__ __main__"),
+    *("keywords protocols", "request", "api drop_in", "planning", "gymnasium", "runs", "cli", "experiments"),
+    "__init__ __main__",
 ]
 RANKS = {part: rank for rank, entry in enumerate(ORDER) for part in entry.split()}
 HOMES = {"stormpy": "storm", "spot": "translation", "buddy": "translation", "oxidd": "symbolic", "lark": "language"}

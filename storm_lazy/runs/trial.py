@@ -105,8 +105,8 @@ def _lazy(task: dict[str, Any], tell: Tell) -> None:
 
 def _warm_check(task: dict[str, Any], job: Any) -> float:
     """On the very model that Storm's run checks, unless Storm cannot read the input or is slow to build it."""
-    from storm_lazy.api import model_checking
     from storm_lazy.checker.ownership import gets_storms_result
+    from storm_lazy.drop_in import model_checking
     from storm_lazy.kernels.warm_up import warm_up
     from storm_lazy.storm import pipeline
 

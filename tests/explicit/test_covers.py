@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import storm_lazy
-from storm_lazy.api import _Request
 from storm_lazy.options import Options
+from storm_lazy.request import Request
 from storm_lazy.schedulers.cover import Standing
 from tests.support import close, quick_and_long
 
@@ -56,9 +56,7 @@ def after_pushes(moves, labels, pushes):
 def pushed_case(rng, write, prop, disable):
     moves, labels = random_model(rng)
     options = Options(extract_scheduler=True, covers_pushes=True, disabled=frozenset(disable))
-    job = _Request(
-        str(write("m.nm", program(moves, labels, 0))), "float", options, "sparse", [prop], None, None, None
-    ).load({}, None)
+    job = Request.of(write("m.nm", program(moves, labels, 0)), prop, "float", options).load({}, None)
     cover, model = job.answer(job.properties[0], False).scheduler._cover, job.engine.model
     number = {state: index for index, state in enumerate(model.column("s").tolist())}
     pushes = [rng.randrange(len(moves)) for _ in range(rng.randint(1, 5))]
