@@ -147,19 +147,19 @@ class Ties(NamedTuple):
             return self._exactly()
         generous = None
         with suppress(UndecidedError):
-            for way in self._ways():
+            for way, taken in self._ways():
                 if generous and way.steps[self.roots].sum() > _GAIN * generous.way.steps[self.roots].sum():
                     break
-                if self.safe[self._taken(way)].all():
+                if self.safe[taken].all():
                     return Brisk(way, self._first_picks)
-                chains = [self._chain(optimum.problem, way) for optimum in self.optima]
-                if all(map(self._keeps, self.optima, chains)):
-                    if not may_widen or self._is_within(way, chains[0]):
-                        return Brisk(way, chains[0].picked)
-                    if brisk := self._within_precision(way, chains[0]):
-                        return brisk
-                if may_widen and not generous:
-                    generous = self._within_precision(way, chains[0])
+                chains = [self._chain(optimum.problem, taken) for optimum in self.optima]
+                is_kept = all(map(self._keeps, self.optima, chains))
+                if is_kept and (not may_widen or self._is_within(taken, chains[0])):
+                    return Brisk(way, chains[0].picked)
+                widened = self._within_precision(way, chains[0]) if may_widen else None
+                if is_kept and widened:
+                    return widened
+                generous = generous or widened
         return generous or Brisk(self.steering.quickest(self.safe, self.onward, self.prices), self._first_picks)
 
     @property
@@ -174,22 +174,24 @@ class Ties(NamedTuple):
         chosen = way.choices[owners_of(gauge.graph, self.choices)]
         return Brisk(way, (chosen, gauge.weights(chosen, gauge.lower)))
 
-    def _ways(self) -> Iterator[Way]:
-        """Ever stricter ones. The bounds at hand often do, so finer ones are found only for a second way."""
+    def _ways(self) -> Iterator[tuple[Way, Mask]]:
+        """Ever stricter ones, each with the choices that it takes. The bounds at hand often do, so finer ones are
+        found only for a second way."""
         precision = min((each.problem.precision.relative for each in self.optima), default=1.0)
 
-        def way(regrets: Doubles, worth: float) -> Way:
+        def charging(regrets: Doubles, worth: float) -> tuple[Way, Mask]:
             prices = np.minimum(regrets / (worth * precision), _GREATEST_PRICE)
-            return self.steering.quickest(self.choices, self.onward, prices + self.prices)
+            way = self.steering.quickest(self.choices, self.onward, prices + self.prices)
+            return way, self._taken(way)
 
-        last = way(self._regrets([each.gauge for each in self.optima]), _STEP_WORTHS[0])
-        yield last
+        way, last_taken = charging(self._regrets([each.gauge for each in self.optima]), _STEP_WORTHS[0])
+        yield way, last_taken
         regrets = self._regrets([optimum_of(each.problem).gauge for each in self.optima])
         for worth in _STEP_WORTHS:
-            stricter = way(regrets, worth)
-            if not np.array_equal(self._taken(stricter), self._taken(last)):
-                yield stricter
-            last = stricter
+            way, taken = charging(regrets, worth)
+            if not np.array_equal(taken, last_taken):
+                yield way, taken
+            last_taken = taken
 
     def _regrets(self, gauges: list[Gauge]) -> Doubles:
         """For each choice, the shares of its node's values that it gives away."""
@@ -208,8 +210,8 @@ class Ties(NamedTuple):
         chosen[way.choices[way.choices >= 0]] = True
         return reached_by(self.steering.graph, self.roots, chosen & self.choices)
 
-    def _chain(self, problem: Problem, way: Way) -> Optimum:
-        quotient, taken = problem.quotient, self._taken(way)
+    def _chain(self, problem: Problem, taken: Mask) -> Optimum:
+        quotient = problem.quotient
         alone = np.arange(quotient.region.graph.states, dtype=np.int32)
         region = quotient.region._replace(roots=self.roots, groups=alone, allowed=taken)
         chain = Quotient(region, quotient.transitions, quotient.sink_count)
@@ -222,8 +224,8 @@ class Ties(NamedTuple):
             return bool((own.upper[roots] >= best.lower[roots]).all())
         return bool((own.lower[roots] <= best.upper[roots]).all())
 
-    def _is_within(self, way: Way, chain: Optimum) -> bool:
-        """Whether the way is proved to attain the one optimum's bound. For a tie that may take fractions."""
+    def _is_within(self, taken: Mask, chain: Optimum) -> bool:
+        """Whether these choices are proved to attain the one optimum's bound. For a tie that may take fractions."""
         (problem, best, _), roots, own = self.optima[0], self.roots, chain.gauge
 
         def attains(lower: Array, upper: Array) -> bool:
@@ -233,10 +235,10 @@ class Ties(NamedTuple):
 
         if attains(own.lower, own.upper):
             return True
-        if problem.rewards is not None or own.transitions.intervals or self._taken(way).sum() > _FEW_NODES:
+        if problem.rewards is not None or own.transitions.intervals or taken.sum() > _FEW_NODES:
             return False
         try:
-            exact = self._chain(problem._replace(precision=FRACTIONS), way).gauge
+            exact = self._chain(problem._replace(precision=FRACTIONS), taken).gauge
         except UndecidedError:
             return False
         return attains(exact.lower, exact.upper)
