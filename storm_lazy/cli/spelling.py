@@ -49,6 +49,10 @@ def in_our_spelling(words: list[str], parser: argparse.ArgumentParser, is_file: 
             hints.append(typed)
             files += values
             continue
+        if word.lstrip("-") == "exportresults" and values[:1] == ["stdout"]:
+            # That is where the report goes anyway.
+            files += values[1:]
+            continue
         flag, glued = _translated(word, values, actions, parser)
         if flag and actions[flag].dest == "engine":
             is_dd_first = f"-{typed.lstrip('-')}" in DD_FIRST

@@ -135,6 +135,7 @@ def parsed(line):
         ("-exportstrat s.json", "--exportscheduler s.json"),
         ("--general:precision 0.1 -ii", "--precision 0.1 --sound"),
         ("-nofair -fixdl", ""),
+        ("-exportresults stdout g.props", "g.props"),
         ("–exact —json", "--exact --json"),
     ],
 )

@@ -45,6 +45,19 @@ def test_with_m_the_sparse_engine_takes_what_dd_refuses():
     assert "Engine    sparse, since the dd engine" in call(ROBOT, PROPS, "-prop", "moves", "-mtbdd").stdout
 
 
+@pytest.mark.parametrize(
+    "flags", ["-m -nopre -exportresults stdout", "-s -epsilon 1e-8 -bgs", "-fixdl -sor", "-fair -m", "-jor -m -gs"]
+)
+def test_a_sweep_with_the_flags_of_prisms_case_studies(flags, write):
+    """Of N tries each succeeds half of the time, and takes one step."""
+    commands = "[] n<N & !won -> 0.5 : (won'=true) + 0.5 : (n'=n+1); [] n=N | won -> true;"
+    model = write("m.pm", f"dtmc const int N; module m n : [0..N]; won : bool; {commands} endmodule")
+    props = write("m.pctl", "P=? [ true U won ]\nT=? [ F won | n=N ]\n")
+    document, done = call_json(model, props, "-const", "N=1:2", *flags.split())
+    assert done.returncode == 0
+    assert sorted(each["value"] for each in document["results"]) == [close(0.5), close(0.75), close(1), close(1.5)]
+
+
 def test_our_own_flag_still_refuses():
     assert call(ROBOT, PROPS, "-prop", "moves", "-m", "--engine", "dd").returncode == 2
 
