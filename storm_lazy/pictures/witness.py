@@ -14,7 +14,9 @@ from storm_lazy.models.lasso import Lasso
 from storm_lazy.models.sparse import SparseModel
 from storm_lazy.models.steps import Step, described_steps
 from storm_lazy.support.digits import log10, number_text
+from storm_lazy.support.files import PathLike, write_whole
 from storm_lazy.support.lasso_text import Row, lasso_lines, rows, summary, visible
+from storm_lazy.support.suffixes import warn_of_suffix
 
 #: In pixels: the width of a character, the height of a line, the room for an arrow, and the left edge of the boxes.
 _CHARACTER, _LINE, _ARROW, _LEFT = 7.3, 16, 26, 76
@@ -64,6 +66,11 @@ class Witness(dict[str, Any]):
 
     def __str__(self) -> str:
         return "\n".join(lasso_lines(self, 80))
+
+    def save(self, path: PathLike) -> None:
+        """Write the picture as SVG, whole or not at all."""
+        warn_of_suffix("picture of a witness", path)
+        write_whole(path, self._repr_svg_())
 
     def _repr_svg_(self) -> str:
         return draw_witness(self, "")

@@ -12,7 +12,12 @@ _FORMATS = {
     *("tra", "adv", "lab", "sta", "drn", "umb", "jani", "prism", "nm", "pm", "sm", "hoa", "gz", "xz", "bz2", "zip"),
 }
 #: The endings that fit each kind of file. The first names its format.
-_WRITTEN = {"scheduler": ("json",), "table": ("csv",), "drawing of the product": ("dot", "gv")}
+_WRITTEN = {
+    "scheduler": ("json",),
+    "table": ("csv",),
+    "drawing of the product": ("dot", "gv"),
+    "picture of a witness": ("svg",),
+}
 
 
 def misleading_suffix(kind: str, path: PathLike | None) -> str | None:

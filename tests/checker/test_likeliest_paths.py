@@ -254,6 +254,16 @@ def test_json_a_pickle_and_the_picture_agree(tmp_path):
     assert "1  lost" in words
 
 
+def test_the_picture_is_saved_as_svg_under_any_name(tmp_path):
+    witness = storm_lazy.check(ROBOT, 'Pmin=? [ G !"down" ]', witness=True).witness
+    witness.save(tmp_path / "path.svg")
+    assert "1  lost" in [each.text for each in ElementTree.parse(tmp_path / "path.svg").iter()]
+    with pytest.warns(UserWarning, match="written as SVG"):
+        witness.save(tmp_path / "path.png")
+    with pytest.raises(storm_lazy.InputError, match="missing"):
+        witness.save(tmp_path / "missing" / "path.svg")
+
+
 def test_under_fairness_the_path_has_no_draw_beyond_its_end(write):
     text = """mdp module m s : [0..3];
       [wait] s=0 -> true;
