@@ -21,7 +21,8 @@ def _load(name: str) -> object:
     try:
         import_module("gymnasium")
     except ImportError:
-        raise InputError(f"{name} needs Gymnasium; run `pip install 'storm-lazy[gymnasium]'`") from None
+        advice = 'install storm-lazy with its extra, pip install ".[gymnasium]"'
+        raise InputError(f"{name} needs Gymnasium; {advice}") from None
     return getattr(import_module(f"storm_lazy.gymnasium.{_HOMES[name]}"), name)
 
 

@@ -207,7 +207,7 @@ def test_a_formula_needs_neither_spot_nor_storm():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True)
     moves, glued, arrow, extra = done.stdout.splitlines()
     assert moves == "[(1, False), (2, True)]"
-    assert 'for one atom write "GFa"' in glued and "needs Spot" in arrow and "storm-lazy[gymnasium]" in extra
+    assert 'for one atom write "GFa"' in glued and "needs Spot" in arrow and ".[gymnasium]" in extra
 
 
 @pytest.mark.parametrize(
