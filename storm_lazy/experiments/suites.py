@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 
-from storm_lazy.experiments import case_studies, everyday, long_run, planning
+from storm_lazy.experiments import case_studies, everyday, grids, long_run, planning
 from storm_lazy.runs.cases import Case, Settings
 
-SUITES = ("quick", "paper", "everyday", "long-run", "planning", "random", "hard", "fair", "paths", "intervals", "large")
+SUITES = (
+    *("quick", "paper", "everyday", "long-run", "planning", "grids", "random", "hard", "fair", "paths", "intervals"),
+    "large",
+)
 _QUICK = ("mutual3-p4", "mutual4-p3", "mutual4-p9", "cluster-U12", "cluster-GFand5", "cluster-GFor7", "ring10-k6")
 
 
@@ -14,8 +17,8 @@ def built_in(name: str, count: int, sizes: range, seed: int) -> list[Case]:
     """`count`, `sizes` and `seed` shape the random suite."""
     if name == "random":
         return list(_random(count, sizes, seed))
-    if name == "planning":
-        return list(planning.cases())
+    if name in ("planning", "grids"):
+        return list((planning if name == "planning" else grids).cases())
     if name in ("everyday", "long-run"):
         return list(_asked((everyday if name == "everyday" else long_run).QUESTIONS))
     suites = {"hard": _hard, "fair": _fair, "paths": _paths, "intervals": _intervals, "large": _large}

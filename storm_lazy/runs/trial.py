@@ -41,15 +41,17 @@ def _peak_megabytes() -> float:
 
 
 def _storm(task: dict[str, Any], tell: Tell) -> None:
-    if task["is_named"]:
-        raise InputError("Storm's run takes a property only as text")
     if task["fair"]:
         raise InputError("Storm has no fair schedulers")
     from storm_lazy.storm import pipeline
 
-    (model, prop), seconds = _timed(lambda: pipeline.build(*task["input"]))
+    path, format, constants, text = task["input"]
+    if task["is_named"]:
+        (model, prop), seconds = _timed(lambda: pipeline.build_named(path, constants, text))
+    else:
+        (model, prop), seconds = _timed(lambda: pipeline.build(path, format, constants, text))
     tell(build_seconds=seconds, states=model.nr_states, transitions=model.nr_transitions)
-    nature = pipeline.nature_arguments(model, task["input"][-1])
+    nature = pipeline.nature_arguments(model, text)
     (value, sizes), seconds = _timed(lambda: pipeline.check_with_sizes(model, prop, **nature))
     tell(status="ok", value=value, check_seconds=seconds, peak_megabytes=_peak_megabytes(), **sizes)
     if task["repeat"]:

@@ -10,6 +10,8 @@ from storm_lazy.support.files import scratch_file
 
 #: The head of an operator up to its first direction, its second direction, and its relation.
 _HEAD = re.compile(r"\b((?:[PT]|R(?:\{[^{}]*\})?)(min|max)?)(min|max)?(?=\s*(=\s*\?|[<>][^\[\]]*)\s*\[)")
+#: stormpy shows a JANI property's filter only in words, and misspells one.
+_OF_INITIAL_STATES = re.compile(r"""Obtain the (values|maximum|min[iu]mum) of the '"init"'-states""")
 
 
 def build(path: str, format: str, constants: str, text: str) -> tuple[Any, Any]:
@@ -26,9 +28,27 @@ def build(path: str, format: str, constants: str, text: str) -> tuple[Any, Any]:
         description = stormpy.parse_prism_program(path, prism_compatibility=True)
     else:
         description, _ = stormpy.parse_jani_model(path)
+    return _instantiated(description, constants, stormpy.parse_property(text, description))
+
+
+def build_named(path: str, constants: str, name: str) -> tuple[Any, Any]:
+    """As `build`, for a JANI file's own property. stormpy applies no filter, so that must make no difference."""
+    description, properties = stormpy.parse_jani_model(path)
+    named = [each for each in properties if each.get_name() == name]
+    if not named:
+        raise RuntimeError(f"Storm does not read the property {name}")
+    if not _OF_INITIAL_STATES.match(str(named[0]).removeprefix(f"({name}): ")):
+        raise RuntimeError("stormpy does not apply filters")
+    model, prop = _instantiated(description, constants, named[0])
+    if len(model.initial_states) > 1:
+        raise RuntimeError("stormpy does not apply filters, and there are several initial states")
+    return model, prop
+
+
+def _instantiated(description: Any, constants: str, prop: Any) -> tuple[Any, Any]:
     known = {constant.name for constant in description.constants}
     own = ",".join(each for each in constants.split(",") if each.partition("=")[0].strip() in known)
-    description, (prop,) = stormpy.instantiate_constants(description, own, [stormpy.parse_property(text, description)])
+    description, (prop,) = stormpy.instantiate_constants(description, own, [prop])
     return _with_intervals_if_needed(stormpy.build_model, description, [prop]), prop
 
 

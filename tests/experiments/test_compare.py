@@ -148,6 +148,19 @@ def test_flags_named_properties_refusals_and_infinity(suite, write, tmp_path):
     assert records(tmp_path)[0]["route"] == "spot"
 
 
+@pytest.mark.parametrize(
+    ("function", "states", "ours", "storms"),
+    [("max", {"op": "initial"}, 0.6, 0.6), ("values", {"op": "initial"}, 0.6, 0.6), ("max", True, 1, None)],
+)
+def test_storm_takes_a_jani_property_unless_its_filter_counts(function, states, ours, storms, suite, write, tmp_path):
+    model = json.loads((EXAMPLES / "toss.jani").read_text())
+    model["properties"][0]["expression"] |= {"fun": function, "states": states}
+    write("m.jani", json.dumps(model))
+    case = {"model": "m.jani", "janiproperty": "win"}
+    assert compare(*suite(case), "--configurations", "storm,sparse").returncode == 0
+    assert [record["value"] for record in records(tmp_path)] == [storms and close(storms), close(ours)]
+
+
 def test_a_table_never_replaces_an_input(suite, tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "tables.md").symlink_to(tmp_path / "two-doors.nm")
