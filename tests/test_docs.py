@@ -15,6 +15,9 @@ import nbformat
 import pytest
 
 from storm_lazy.cli.arguments import make_parser
+from storm_lazy.experiments import main as compare
+from storm_lazy.experiments.benchmarks import BENCHMARKS
+from storm_lazy.experiments.suites import SUITES
 from storm_lazy.options import SWITCHES
 from tests.support import EXAMPLES, ROOT, call, call_json, close
 
@@ -137,6 +140,21 @@ def test_every_flag_and_switch_is_documented():
     flags -= {"--help", "--version"}
     assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "command.md").read_text()))
     assert all(f"{switch}`" in (ROOT / "docs" / "method.md").read_text() for switch in SWITCHES)
+
+
+def test_each_suite_has_figures_and_the_command_that_repeats_them():
+    figures = (ROOT / "docs" / "figures.md").read_text()
+    lines = re.findall(r"^storm-lazy-compare (.*)", figures, re.MULTILINE)
+    measured = {compare.make_parser().parse_args(shlex.split(line)).suite for line in lines}
+    assert {name for name in measured if not name.endswith(".jsonl")} == {*SUITES, *BENCHMARKS} - {"quick"}
+    _, *sections, _where_storm_wins = figures.split("\n## ")
+    assert [section.partition("\n")[0] for section in sections if "```sh" not in section] == []
+
+
+def test_the_readmes_figures_are_those_of_the_manual():
+    speed = PAGES[0].read_text().partition("## Speed")[2].partition("| cases")[2].partition("\n\n")[0]
+    repeated = set(re.findall(r"([0-9.]+) times", speed))
+    assert repeated and repeated <= set(re.findall(r"[0-9.]*[0-9]", (ROOT / "docs" / "figures.md").read_text()))
 
 
 def test_the_demo(shell):
