@@ -15,8 +15,8 @@ from storm_lazy.support.statistics import listener
 _CONNECT_SECONDS, _STOP_SECONDS = 10, 5
 #: The scheduler is asked for its workers once a beat, and is given up after so many beats without an answer.
 _BEAT_SECONDS, _SILENT_BEATS = 1.0, 30
-#: These print tracebacks about a lost scheduler.
-_LOGGERS = ("distributed.client", "tornado.application", "asyncio")
+#: The loggers of these print tracebacks about a lost scheduler. Which one does depends on the moment.
+_LIBRARIES = ("distributed", "tornado", "asyncio")
 
 
 class Cluster:
@@ -41,8 +41,10 @@ class Cluster:
         self._has_said_empty = False
         self._priorities = itertools.count(0, -1)
         self._thread: int | None = None
-        for name in _LOGGERS:
-            logging.getLogger(name).addFilter(self._is_about_others)
+        names = [name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] in _LIBRARIES]
+        self._loggers = list(map(logging.getLogger, names))
+        for logger in self._loggers:
+            logger.addFilter(self._is_about_others)
         self._watching = self._start(self._watch())
 
     @property
@@ -83,8 +85,8 @@ class Cluster:
         self.check()
         with suppress(OSError):
             self._client.close(_STOP_SECONDS)
-        for name in _LOGGERS:
-            logging.getLogger(name).removeFilter(self._is_about_others)
+        for logger in self._loggers:
+            logger.removeFilter(self._is_about_others)
 
     def _is_about_others(self, record: logging.LogRecord) -> bool:
         """The caller may have clients too, each with a thread of its own."""

@@ -1,6 +1,7 @@
 """A Dask cluster on this machine, whose scheduler is lost in the middle of the work."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -58,6 +59,22 @@ def test_a_sweep_keeps_its_rows(doomed, command, tmp_path, caplog):
     assert status == 3 and 2 <= len(kept) < len(rows) == len((tmp_path / "t.csv").read_text().splitlines()) - 1 == 100
     assert [row["value"] for row in kept] == close([float(reliable(row["constants"]["N"], 0.5)) for row in kept])
     assert "stopped answering" in err and err.count("\n") == 1 and "Traceback" not in caplog.text
+
+
+@pytest.mark.long
+def test_only_our_own_client_is_kept_from_logging(doomed, caplog):
+    names = ["distributed.batched", "distributed.client", "distributed.comm.tcp", "tornado.application", "asyncio"]
+
+    async def complain():
+        for name in names:
+            logging.getLogger(name).error("from our client")
+
+    own = cluster.Cluster(doomed(signal.SIGKILL), abs)
+    own._start(complain()).result(timeout=60)
+    logging.getLogger("distributed.batched").error("from the caller")
+    own.close(int)
+    assert "from our client" not in caplog.text and "from the caller" in caplog.text
+    assert not any(logging.getLogger(name).filters for name in names)
 
 
 @pytest.mark.long
