@@ -19,6 +19,7 @@ from storm_lazy.building.batches import (
     fill,
 )
 from storm_lazy.building.generator import Offers
+from storm_lazy.graph.arrays import shell_pass
 from storm_lazy.kernels.kernel import Kernel, inlined
 from storm_lazy.kernels.types import Doubles, Longs, Naturals
 
@@ -39,16 +40,11 @@ class Numbered(NamedTuple):
 @inlined
 def _sort_roughly(batch: Batch, start: int, end: int) -> int:
     """The passes of Shell's method but for the last."""
-    targets, weights, gap = batch.codes, batch.weights, 1
+    gap = 1
     while 9 * gap < end - start:
         gap = 3 * gap + 1
     while gap > 1:
-        for branch in range(start + gap, end):
-            target, weight, place = targets[branch], weights[branch], branch
-            while place - gap >= start and targets[place - gap] > target:
-                targets[place], weights[place] = targets[place - gap], weights[place - gap]
-                place -= gap
-            targets[place], weights[place] = target, weight
+        shell_pass(batch.codes, batch.weights, start, end, gap)
         gap //= 3
     return 0
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storm_lazy.errors import TooLargeError
-from storm_lazy.kernels.kernel import Kernel
-from storm_lazy.kernels.types import Indices, Mask, Naturals
+from storm_lazy.kernels.kernel import Kernel, inlined
+from storm_lazy.kernels.types import Doubles, Indices, Mask, Naturals
 
 #: The most states, choices or branches that 32-bit indices allow.
 MAX_SIZE = 2**31 - 2
@@ -73,6 +73,10 @@ class Graph:
     def branches_of(self, choices: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """All branches of the listed choices, and for each the position of its choice in the list."""
         return ranges(self.choice_offsets[choices], self.choice_offsets[choices + 1])
+
+    def branch_owners(self) -> NDArray[np.int64]:
+        """The choice of each branch. It is as long as the matrix, so it is not kept."""
+        return np.repeat(np.arange(self.choices), np.diff(self.choice_offsets))
 
     def stays_in(self, states: Mask) -> Mask:
         """The choices that have no branch out of the states."""
@@ -190,4 +194,16 @@ def _reverse(choice_offsets: Naturals, targets: Naturals, offsets: Naturals, cho
             slot = targets[branch] + 1
             choices[offsets[slot]] = choice
             offsets[slot] += 1
+    return 0
+
+
+@inlined
+def shell_pass(targets: Indices, weights: Doubles, start: int, end: int, gap: int) -> int:
+    """Put in order the branches of a row that lie `gap` apart. With a gap of 1, that sorts the row."""
+    for entry in range(start + gap, end):
+        target, weight, place = targets[entry], weights[entry], entry
+        while place - gap >= start and targets[place - gap] > target:
+            targets[place], weights[place] = targets[place - gap], weights[place - gap]
+            place -= gap
+        targets[place], weights[place] = target, weight
     return 0

@@ -93,14 +93,10 @@ def _actions(model: SparseModel) -> list[str]:
     return [",".join(names) for names in model.action_names(np.arange(model.info.choices))]
 
 
-def _branch_choices(model: SparseModel) -> Array:
-    graph = model.matrix.graph
-    return np.repeat(np.arange(graph.choices), np.diff(graph.choice_offsets))
-
-
 def _branch_names(model: SparseModel, branches: Array) -> Iterator[str]:
     """The source, any number of the choice, and the target."""
-    graph, choices = model.matrix.graph, _branch_choices(model)[branches]
+    graph = model.matrix.graph
+    choices = graph.branch_owners()[branches]
     sources = graph.owners[choices]
     numbers = [choices - graph.state_offsets[sources]] if model.info.nondeterministic else []
     return (" ".join(map(str, row)) for row in _rows(sources, *numbers, graph.targets[branches]))
@@ -110,7 +106,8 @@ def _weights(model: SparseModel) -> Array:
     """Rates where time passes, and else probabilities."""
     if model.exit_rates is None:
         return model.unscaled_matrix.probabilities
-    rates = model.exit_rates[model.matrix.graph.owners[_branch_choices(model)]]
+    graph = model.matrix.graph
+    rates = model.exit_rates[graph.owners[graph.branch_owners()]]
     return np.asarray(model.matrix.probabilities * np.where(rates != 0, rates, 1))
 
 
@@ -125,7 +122,7 @@ def _transitions(model: SparseModel, actions: list[str]) -> Iterator[str]:
     yield _sizes(model, len(weights))
     ends = [weights] if upper is None else [weights, upper]
     names = _branch_names(model, np.arange(len(weights)))
-    for name, (choice, *numbers) in zip(names, _rows(_branch_choices(model), *ends), strict=True):
+    for name, (choice, *numbers) in zip(names, _rows(model.matrix.graph.branch_owners(), *ends), strict=True):
         weight = ",".join(map(number_text, numbers))
         yield f"{name} {weight if upper is None else f'[{weight}]'} {actions[choice]}".rstrip()
 
@@ -134,7 +131,7 @@ def _markov_automaton(model: SparseModel, actions: list[str]) -> Iterator[str]:
     graph, rates, opened = model.matrix.graph, model.exit_rates, None
     assert rates is not None
     yield "ma"
-    for choice, target, weight in _rows(_branch_choices(model), graph.targets, _weights(model)):
+    for choice, target, weight in _rows(graph.branch_owners(), graph.targets, _weights(model)):
         if choice != opened:
             opened, state = choice, graph.owners[choice]
             yield f"{state} {'!' if rates[state] != 0 else actions[choice] or _UNNAMED}"
@@ -191,7 +188,7 @@ def _state_rewards(model: SparseModel, index: int) -> Iterator[str]:
 def _branch_rewards(model: SparseModel, index: int) -> Iterator[str]:
     """Each branch earns what its choice does."""
     rewards = model.rewards(index).choices
-    rewards = (np.zeros(model.info.choices) if rewards is None else rewards)[_branch_choices(model)]
+    rewards = (np.zeros(model.info.choices) if rewards is None else rewards)[model.matrix.graph.branch_owners()]
     branches = _listed(model, rewards)
     yield from _reward_heading(model, index, _sizes(model, len(branches)))
     for name, (reward,) in zip(_branch_names(model, branches), _rows(rewards[branches]), strict=True):

@@ -118,7 +118,7 @@ def _earnings(
     if arity > 1:
         calls = choices = list(zip([states[owner] for owner in built.owners.tolist()], actions, strict=True))
         if arity > 2:
-            rows = np.repeat(np.arange(graph.choices), np.diff(graph.choice_offsets)).tolist()
+            rows = graph.branch_owners().tolist()
             calls = ((*choices[row], states[to]) for row, to in zip(rows, graph.targets.tolist(), strict=True))
     earned = [_reward(_title(name), function, arguments) for arguments in calls]
     parts: list[Array | None] = [None, None, None]

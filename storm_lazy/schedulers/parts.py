@@ -69,7 +69,7 @@ def _scheduled(graph: Graph, parts: list[Part], starts: Array, jumps: Jumps | No
     )
     moving = chain
     if jumps:
-        sources = np.append(np.repeat(np.arange(chain.states), np.diff(chain.choice_offsets)), jumps.sources)
+        sources = np.append(chain.branch_owners(), jumps.sources)
         targets = np.append(chain.targets, jumps.targets)[np.argsort(sources, kind="stable")]
         moving = Graph(chain.state_offsets, offsets_of(np.bincount(sources)), targets.astype(np.int32))
     return chain, np.sort(reachable(moving, starts.astype(np.int32), np.ones(chain.states, bool)))

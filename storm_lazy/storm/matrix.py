@@ -116,7 +116,7 @@ def _check_distributions(graph: Graph, weights: Array, place: Place | None, desc
 
 def _tidy(graph: Graph, weights: Array, positive: Mask, one: Any) -> tuple[Graph, Array]:
     """Drop the entries that are 0, which are no edges, and give each row that is then empty a self-loop."""
-    rows = np.repeat(np.arange(graph.choices), np.diff(graph.choice_offsets))[positive]
+    rows = graph.branch_owners()[positive]
     counts = np.bincount(rows, minlength=graph.choices)
     empty = np.flatnonzero(counts == 0)
     at = np.searchsorted(rows, empty)
@@ -205,7 +205,7 @@ def with_parts(model: Any, number_type: str, **parts: Any) -> Any:
 def storm_matrix(matrix: Matrix, kind: str, number_type: str, factors: list[Any] | None = None) -> Any:
     """`factors` are Storm's numbers, one for each row."""
     graph, grouped = matrix.graph, kind in ("mdp", "ma")
-    rows = np.repeat(np.arange(graph.choices), np.diff(graph.choice_offsets)).tolist()
+    rows = graph.branch_owners().tolist()
     weights = to_storm_numbers(matrix.probabilities, number_type)
     if factors:
         weights = [weight * factors[row] for weight, row in zip(weights, rows, strict=True)]

@@ -1,5 +1,6 @@
 """Rows as Storm's solver needs them. Like every kernel's module, this one loads without stormpy."""
 
+from storm_lazy.graph.arrays import shell_pass
 from storm_lazy.kernels.kernel import Kernel
 from storm_lazy.kernels.types import Doubles, Indices, Mask, Naturals
 
@@ -19,12 +20,7 @@ def merge_rows(choice_offsets: Naturals, targets: Indices, weights: Doubles, goa
         gap = end - start
         while gap > 1:
             gap = gap // 3 if gap > 12 else 1
-            for entry in range(start + gap, end):
-                target, weight, slot = targets[entry], weights[entry], entry
-                while slot - gap >= start and targets[slot - gap] > target:
-                    targets[slot], weights[slot] = targets[slot - gap], weights[slot - gap]
-                    slot -= gap
-                targets[slot], weights[slot] = target, weight
+            shell_pass(targets, weights, start, end, gap)
         lost = 0.0
         for entry in range(start, end):
             if targets[entry] >= size and not goal[targets[entry]]:

@@ -218,7 +218,7 @@ def test_threads_change_no_digit_and_progress_is_shown(write, monkeypatch):
     alone = storm_lazy.check(path, text)
     monkeypatch.setattr(products, "_SHARE", 100)
     monkeypatch.setattr(products, "_cores", lambda: 3)
-    monkeypatch.setattr(walk, "_BURST", 100)
+    monkeypatch.setattr(walk, "BURST", 100)
     monkeypatch.setattr(listener, "progress", said.append)
     assert storm_lazy.check(path, text).value == pytest.approx(alone.value, rel=1e-14)
     assert any(words.startswith("solver (step 8 of") for words in said)

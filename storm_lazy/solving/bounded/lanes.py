@@ -27,6 +27,11 @@ class Rows(NamedTuple):
     weights: Doubles
 
 
+def check_entries(count: int) -> None:
+    if count > MAX_SIZE:
+        raise ResourceError(f"a bound needs a matrix of more than {MAX_SIZE} entries here; try --solver storm")
+
+
 def in_lanes(rows: Rows, first: int) -> tuple[Rows, int]:
     """Those from the `first` state on, which fill whole groups. Where a state has fewer choices than another of its
     group it repeats its last one, and a shorter choice gets branches of weight 0.
@@ -37,8 +42,7 @@ def in_lanes(rows: Rows, first: int) -> tuple[Rows, int]:
     sizes = np.zeros(2, np.int64)
     _measure(rows, first, sizes)
     choices, branches = sizes.tolist()
-    if LANES * branches > MAX_SIZE:
-        raise ResourceError(f"a bound needs a matrix of more than {MAX_SIZE} entries here; try --solver storm")
+    check_entries(LANES * branches)
     offsets = np.zeros((len(rows.state_offsets) - first) // LANES + 1, np.int32), np.zeros(choices + 1, np.int32)
     shift = len(rows.state_offsets).bit_length()
     table = np.zeros(min(1 << max(31 - shift, 0), _SLOTS // 2))

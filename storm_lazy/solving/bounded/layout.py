@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storm_lazy.errors import ResourceError
-from storm_lazy.graph.arrays import MAX_SIZE, Graph, indices, offsets_of
+from storm_lazy.graph.arrays import Graph, indices, offsets_of
 from storm_lazy.graph.attractor import can_reach
 from storm_lazy.kernels.kernel import Kernel
 from storm_lazy.kernels.types import Doubles, Indices, Mask, Naturals
-from storm_lazy.solving.bounded.lanes import LANES, Rows, in_lanes, span
+from storm_lazy.solving.bounded.lanes import LANES, Rows, check_entries, in_lanes, span
 from storm_lazy.solving.bounded.stage import Stage
 
 #: The slots. A reward is a branch to `PAID`, whose weight is the reward.
@@ -94,8 +93,7 @@ def lay_out(stage: Stage, wanted: Mask, horizon: int | None) -> Layout:
         choices += LANES * (end - start)
         room += LANES * int(graph.choice_offsets[end] - graph.choice_offsets[start])
     room += 2 * choices
-    if room > MAX_SIZE:
-        raise ResourceError(f"a bound needs a matrix of more than {MAX_SIZE} entries here; try --solver storm")
+    check_entries(room)
     offsets = np.zeros(SLOTS + count + 1, np.int32), np.zeros(SLOTS + choices + 1, np.int32)
     rows = Rows(*offsets, np.empty(room, np.int32), np.empty(room))
     longest = _fill(*graph.arrays, probabilities, speeds, rewards, won, stopped, states, places, rows)

@@ -14,9 +14,7 @@ from storm_lazy.solving.bounded.layout import PAID, SLOTS, Layout, greedy
 from storm_lazy.solving.bounded.products import Vector
 from storm_lazy.solving.bounded.stage import Enclosure
 from storm_lazy.solving.bounded.ticks import LEFT_OUT, Ticks
-from storm_lazy.solving.bounded.walk import Trend, Walk
-
-_BURST = 200_000_000
+from storm_lazy.solving.bounded.walk import BURST, Trend, Walk
 
 
 def find_trend(walk: Walk, aim: int) -> Trend:
@@ -25,7 +23,7 @@ def find_trend(walk: Walk, aim: int) -> Trend:
     now, before, error = walk.vector.now.copy(), walk.vector.before.copy(), walk.error(2 * walk.steps)
 
     def after(layout: Layout, values: Doubles) -> Doubles:
-        vector, burst = Vector(layout, values, maximise), max(_BURST // walk.work, 1)
+        vector, burst = Vector(layout, values, maximise), max(BURST // walk.work, 1)
         for done in range(0, steps, burst):
             vector.advance(np.full(min(burst, steps - done), layout.size, np.int32), layout.watched[:0])
         return walk.in_units(vector.now[layout.watched])

@@ -14,7 +14,7 @@ from storm_lazy.support.statistics import listener
 #: The most numbers that are kept of earlier steps, and that are made at once.
 _KEPT, _AT_ONCE = 1 << 22, 1 << 18
 #: The visits to branches between two reports of progress, at which Ctrl-C is noticed too.
-_BURST = 200_000_000
+BURST = 200_000_000
 
 
 class Trend(NamedTuple):
@@ -89,14 +89,14 @@ class Walk:
 
     def _burst(self, last: int, aim: int, is_needed: bool) -> DoubleRows:
         layout, width = self.layout, len(self.layout.watched)
-        count = min(last - self.steps, max(_BURST // self.work, 8), _AT_ONCE)
+        count = min(last - self.steps, max(BURST // self.work, 8), _AT_ONCE)
         is_kept = self._recorded > self.steps and (self._recorded + count) * width <= _KEPT and width < _AT_ONCE >> 8
         if is_needed or is_kept:
             count = min(count, max(4 * _AT_ONCE // width, 1))
         ends = np.full(count, layout.size, np.int32)
         if self.horizon is not None:
             ends = layout.ends[np.minimum(self.horizon - self.steps - 1 - np.arange(count), len(layout.ends) - 1)]
-        if self.steps * self.work >= _BURST // 2:
+        if self.steps * self.work >= BURST // 2:
             listener.progress(f"solver (step {self.steps:,} of {aim:,})")
         seen = self.vector.advance(ends, layout.watched if is_needed or is_kept else layout.watched[:0])
         self.steps += count
