@@ -1,5 +1,7 @@
 """The generated models, against published sizes and against the public models."""
 
+import gc
+
 import pytest
 import stormpy
 
@@ -86,6 +88,8 @@ def test_the_file_server_has_the_reference_values(write):
 
 
 def test_random_formulas_are_seeded_and_storm_reads_them(write):
+    # Spot's order of atoms and operands depends on the formulas that are alive, so none may be freed between the calls.
+    gc.collect()
     cases = built_in("random", 2, range(2, 31), 1)
     assert cases == built_in("random", 2, range(2, 31), 1) != built_in("random", 2, range(2, 31), 2)
     assert len(cases) == 2 * 2 * 29 and len({case.property for case in cases}) > 100
