@@ -97,7 +97,7 @@ class Options(NamedTuple):
     draw_product: Annotated[bool, Option()] = False
     #: With `extract_scheduler`: whether the scheduler comes with a `Cover`, from which a controller is made.
     covers_pushes: bool = False
-    #: Whether a threshold of 0 or 1 gets a path that shows its verdict. E and A always do.
+    #: Whether a P operator gets a path to where its formula is lost or won. E and A always get one.
     witness: Annotated[bool, Option(Flag("the likeliest path to where the formula of P is lost", group="output"))] = (
         False
     )

@@ -11,10 +11,11 @@ from storm_lazy.building.layout import Layout
 from storm_lazy.building.model import ProgramModel
 from storm_lazy.graph.arrays import ranges
 from storm_lazy.kernels.types import Array, Mask
-from storm_lazy.language.expressions import conjuncts, evaluate, pinned
+from storm_lazy.language.expressions import evaluate, pinned
 from storm_lazy.language.faults import Faults
 from storm_lazy.language.program import Program, RewardItem
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import conjuncts
 from storm_lazy.models.distributions import as_distributions
 from storm_lazy.models.sparse import Rewards
 from storm_lazy.models.uncertainty import holding_distributions

@@ -14,11 +14,11 @@ from storm_lazy.building.instructions import DECLARATIONS, Block, Expressions, V
 from storm_lazy.building.layout import Layout
 from storm_lazy.building.tables import Command, Table, split_into_runs
 from storm_lazy.kernels.types import Array, Doubles, Longs
-from storm_lazy.language.expressions import FALSE, any_of, conjuncts
 from storm_lazy.language.faults import Faults
 from storm_lazy.language.lowering import Lowering
 from storm_lazy.language.program import Edge, Program
 from storm_lazy.language.spans import Spans
+from storm_lazy.language.trees import FALSE, any_of, conjuncts
 
 FUNCTION = "enabled"
 

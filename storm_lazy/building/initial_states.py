@@ -6,10 +6,11 @@ from storm_lazy.building.boxes import Boxes, boxes_around
 from storm_lazy.errors import ModelError, ResourceError
 from storm_lazy.graph.arrays import ranges
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import conjuncts, evaluate
+from storm_lazy.language.expressions import evaluate
 from storm_lazy.language.program import Program
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import CONNECTIVES, COUNTING, RELATIONS, Node
+from storm_lazy.language.trees import conjuncts
 from storm_lazy.options import Arithmetic
 
 #: Also of the valuations that are tried at once.

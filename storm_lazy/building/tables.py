@@ -11,8 +11,9 @@ import numpy as np
 
 from storm_lazy.building.layout import Layout
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import conjuncts, pinned, to_double
+from storm_lazy.language.expressions import pinned, to_double
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import conjuncts
 
 SHORTEST_RUN = 48
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from storm_lazy.kernels.types import Mask
-from storm_lazy.language.expressions import TRUE, all_of, any_of, make, total
 from storm_lazy.language.program import Program, RewardItem
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import TRUE, all_of, any_of, make, total
 from storm_lazy.models.sparse import SparseModel
 from storm_lazy.support.limits import deep_recursion
 

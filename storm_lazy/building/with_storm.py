@@ -7,12 +7,12 @@ from functools import cached_property
 from storm_lazy.building.model import ProgramModel
 from storm_lazy.building.sources import Needs
 from storm_lazy.kernels.types import Array, Mask
-from storm_lazy.language.expressions import FALSE, make, total
 from storm_lazy.language.large_integers import LargeIntegers
 from storm_lazy.language.magnitudes import Magnitudes
 from storm_lazy.language.program import Destination, Edge, Program
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, make, total
 from storm_lazy.models.sparse import Rewards, valuation_text
 from storm_lazy.options import Arithmetic
 from storm_lazy.storm.builder import Built, Order

@@ -12,10 +12,11 @@ from storm_lazy.checker.refinement import FINER_PRECISION
 from storm_lazy.checker.witnesses import Explainer, Findings
 from storm_lazy.engine import Engine
 from storm_lazy.errors import PropertyError, UnsupportedError
-from storm_lazy.language.expressions import FALSE, is_constant
+from storm_lazy.language.expressions import is_constant
 from storm_lazy.language.faults import BY_ZERO, undefined
 from storm_lazy.language.printer import show
 from storm_lazy.language.syntax import CONNECTIVES, QUANTIFIERS, RELATIONS, Node
+from storm_lazy.language.trees import FALSE
 from storm_lazy.models.lasso import Lasso
 from storm_lazy.models.precision import Precision
 from storm_lazy.models.tradeoffs import Strategy

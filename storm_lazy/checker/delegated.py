@@ -10,9 +10,10 @@ from storm_lazy.checker.context import Context, OperatorKind
 from storm_lazy.checker.heads import Head, head_of
 from storm_lazy.errors import InputError, UndecidedError, UnsupportedError
 from storm_lazy.graph.costs import components_among
-from storm_lazy.language.expressions import constant, number_node
+from storm_lazy.language.expressions import constant
 from storm_lazy.language.paths import step_window
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import number_node
 from storm_lazy.models.precision import Precision
 from storm_lazy.models.rewards import has_negative, has_positive, improper_reward, reward_index
 from storm_lazy.models.sparse import SparseModel

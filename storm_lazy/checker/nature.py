@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from storm_lazy.checker.context import Context
 from storm_lazy.checker.heads import head_of
 from storm_lazy.errors import PropertyError, ReadingWarning, UnsupportedError
-from storm_lazy.language.expressions import rewritten
 from storm_lazy.language.syntax import Node, Operator
+from storm_lazy.language.trees import rewritten
 from storm_lazy.models.info import ModelInfo
 from storm_lazy.options import Options
 

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import FALSE, all_of, any_of, evaluate, in_doubles, make, rewritten, total
+from storm_lazy.language.expressions import evaluate, in_doubles
 from storm_lazy.language.faults import where_reached
 from storm_lazy.language.magnitudes import Magnitudes
 from storm_lazy.language.program import Variable
 from storm_lazy.language.spans import domain
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, all_of, any_of, make, rewritten, total
 
 #: Doubles have all their digits from 2 to the minus this, up to 2 to this.
 RANGE_BITS = 1000

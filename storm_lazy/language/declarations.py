@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from storm_lazy.errors import InputError, ModelError, Place, PropertyError
-from storm_lazy.language.expressions import number_node
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import UNBOUNDED, Variable
 from storm_lazy.language.scope import OpenConstantError, Scope
 from storm_lazy.language.syntax import Definition, Node
+from storm_lazy.language.trees import number_node
 from storm_lazy.language.types import expect
 from storm_lazy.options import Arithmetic
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from storm_lazy.errors import Place
 from storm_lazy.language.cancellation import RANGE_BITS, Cancellation, is_outside
-from storm_lazy.language.expressions import FALSE, TRUE, all_of, make, total
 from storm_lazy.language.large_integers import LargeIntegers
 from storm_lazy.language.magnitudes import Magnitudes
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import Destination, Doubt, Edge, Group, Program, RewardItem, RewardStructure, Variable
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, TRUE, all_of, make, total
 
 _LARGE = "needs integers past 2^53, which are too large for doubles"
 _CANCELS = "is so much smaller than its terms that doubles lose its digits"

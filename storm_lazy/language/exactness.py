@@ -11,12 +11,13 @@ import numpy as np
 
 from storm_lazy.errors import UnsupportedError
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import FALSE, TRUE, evaluate, make, number_node
+from storm_lazy.language.expressions import evaluate
 from storm_lazy.language.lowering import Lowering
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import Variable
 from storm_lazy.language.spans import Spans, domain
 from storm_lazy.language.syntax import RELATIONS, Node
+from storm_lazy.language.trees import FALSE, TRUE, make, number_node
 
 _LARGEST_TABLE = 1 << 16
 _DECIDING = RELATIONS | {"floor", "ceil", "round"}

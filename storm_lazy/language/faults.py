@@ -15,24 +15,12 @@ import numpy as np
 
 from storm_lazy.errors import InputError, ModelError, Place, UnsupportedError
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import (
-    FALSE,
-    TRUE,
-    all_of,
-    any_of,
-    evaluate,
-    folded,
-    in_doubles,
-    make,
-    number_node,
-    rewritten,
-    to_double,
-    total,
-)
+from storm_lazy.language.expressions import evaluate, in_doubles, to_double
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import SUM_TOLERANCE, Destination, Doubt, Edge, Group, Program, RewardItem
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, TRUE, all_of, any_of, folded, make, number_node, rewritten, total
 
 BY_ZERO = "mod is taken by 0"
 MAY_VANISH = (

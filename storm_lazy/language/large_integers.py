@@ -6,10 +6,11 @@ nearly equal numbers, and to rounding.
 
 from fractions import Fraction
 
-from storm_lazy.language.expressions import EXACT_INTEGERS, FALSE, all_of, any_of, make
+from storm_lazy.language.expressions import EXACT_INTEGERS
 from storm_lazy.language.faults import where_reached
 from storm_lazy.language.magnitudes import Magnitudes
 from storm_lazy.language.syntax import RELATIONS, Node
+from storm_lazy.language.trees import FALSE, all_of, any_of, make
 
 #: A difference that is this much smaller than its operands has lost too many digits to be used as a number,
 _CANCELLED = Fraction(1, 2**10)

@@ -6,9 +6,10 @@ two, and `mod` of a positive integer by another.
 
 from fractions import Fraction
 
-from storm_lazy.language.expressions import LOGARITHM_ROUNDING, all_of, any_of, make, rewritten, total
+from storm_lazy.language.expressions import LOGARITHM_ROUNDING
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import COUNTING, Node
+from storm_lazy.language.trees import all_of, any_of, make, rewritten, total
 
 _COUNTS = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
 

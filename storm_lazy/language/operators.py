@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from storm_lazy.errors import PropertyError
-from storm_lazy.language.expressions import constant, number_node
+from storm_lazy.language.expressions import constant
 from storm_lazy.language.parser import parse
 from storm_lazy.language.printer import show
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import number_node
 from storm_lazy.language.types import expect
 
 Bind = Callable[[Node], Node]

@@ -11,6 +11,7 @@ from storm_lazy.errors import Place, PropertyError, ReadingWarning
 from storm_lazy.language import tokens as lexing
 from storm_lazy.language.grouping import power_warning
 from storm_lazy.language.lalr import Fields, Token, Tree, UnexpectedToken
+from storm_lazy.language.roles import classify
 from storm_lazy.language.syntax import FUNCTIONS, PAST, Bound, Definition, Node, Operator, Property
 from storm_lazy.language.tables import parser_for
 from storm_lazy.support.limits import MAX_TOKENS
@@ -88,7 +89,7 @@ def _parse(tokens: list[Token], source: str, known: Container[str], from_storm: 
     if len(tokens) > MAX_TOKENS:
         raise PropertyError(f"the property has over {MAX_TOKENS} tokens, which is the limit", builder.at(tokens[0]))
     try:
-        classified = lexing.classify(tokens, known)
+        classified = classify(tokens, known)
         if len(classified) <= _FEW_TOKENS:
             return _short_formula(tuple(token.fields for token in classified), source, from_storm)
         return builder.build(parser_for("properties").parse(classified))

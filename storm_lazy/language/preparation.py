@@ -4,12 +4,12 @@ import warnings
 
 from storm_lazy.errors import ModelError, ReadingWarning, UnsupportedError
 from storm_lazy.language.doubts import for_doubles
-from storm_lazy.language.expressions import FALSE, all_of, any_of, make, total
 from storm_lazy.language.faults import sampled
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import Edge, Program
 from storm_lazy.language.remainders import with_small_remainders
 from storm_lazy.language.spans import Spans
+from storm_lazy.language.trees import FALSE, all_of, any_of, make, total
 from storm_lazy.options import Arithmetic
 
 NO_PARAMETRIC_INTERVALS = "interval models cannot have parameters; leave out --parametric"

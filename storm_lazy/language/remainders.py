@@ -3,10 +3,10 @@
 It is taken step by step, so that no integer on the way is too large for doubles.
 """
 
-from storm_lazy.language.expressions import make, rewritten
 from storm_lazy.language.program import Edge, Program
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import make, rewritten
 
 _SMALL_BITS, _MOST_PARTS = 51, 20_000
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 from functools import cached_property
 
 from storm_lazy.errors import PropertyError
-from storm_lazy.language.expressions import folded
 from storm_lazy.language.grouping import is_conditional
 from storm_lazy.language.operators import bind_operator
 from storm_lazy.language.parser import parse
 from storm_lazy.language.printer import show
 from storm_lazy.language.syntax import RELATIONS, Definition, Node
 from storm_lazy.language.texts import Texts, misused, text_comparison
+from storm_lazy.language.trees import folded
 from storm_lazy.language.types import type_of
 from storm_lazy.support.limits import MAX_DEPTH
 

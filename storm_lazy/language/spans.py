@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import conjuncts, to_double
+from storm_lazy.language.expressions import to_double
 from storm_lazy.language.program import Variable
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import conjuncts
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}

@@ -1,8 +1,8 @@
 """A property of a model with choices, as it reads once a policy has made them all."""
 
 from storm_lazy.errors import UnsupportedError
-from storm_lazy.language.expressions import rewritten
 from storm_lazy.language.syntax import QUANTIFIERS, Node
+from storm_lazy.language.trees import rewritten
 from storm_lazy.models.info import ModelInfo
 from storm_lazy.policies.chain import INITIAL_IN_MODEL
 

@@ -6,11 +6,12 @@ from math import floor
 
 from storm_lazy.errors import UnsupportedError
 from storm_lazy.language.exactness import Exactness
-from storm_lazy.language.expressions import make, to_double
+from storm_lazy.language.expressions import to_double
 from storm_lazy.language.lowering import Lowering
 from storm_lazy.language.program import Program
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import make
 from storm_lazy.options import Arithmetic
 from storm_lazy.support.digits import number_text
 

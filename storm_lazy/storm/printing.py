@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 
 from storm_lazy.errors import UnsupportedError
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import FALSE, all_of, any_of, make, total
 from storm_lazy.language.faults import Faults
 from storm_lazy.language.program import Edge, Group, Program, RewardItem
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, all_of, any_of, make, total
 from storm_lazy.options import Arithmetic
 from storm_lazy.storm.expression_printing import ExpressionPrinter, balanced
 

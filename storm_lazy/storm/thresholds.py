@@ -5,8 +5,8 @@ from fractions import Fraction
 import stormpy
 
 from storm_lazy.errors import PropertyError
-from storm_lazy.language.expressions import number_node
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import number_node
 from storm_lazy.storm.calls import calling_storm
 
 _RELATIONS = {"LESS": "<", "LEQ": "<=", "GREATER": ">", "GEQ": ">="}

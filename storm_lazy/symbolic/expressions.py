@@ -11,13 +11,14 @@ import numpy as np
 
 from storm_lazy.errors import Place, UnsupportedError
 from storm_lazy.kernels.types import Array
-from storm_lazy.language.expressions import FALSE, apply, literal
+from storm_lazy.language.expressions import apply, literal
 from storm_lazy.language.large_integers import LargeIntegers
 from storm_lazy.language.magnitudes import Magnitudes
 from storm_lazy.language.printer import show
 from storm_lazy.language.program import Program
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import RELATIONS, Node
+from storm_lazy.language.trees import FALSE
 from storm_lazy.support.limits import MAX_COMBINATIONS
 from storm_lazy.symbolic.bdd import Bdd, Register, Space
 

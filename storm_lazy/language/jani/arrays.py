@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from storm_lazy.errors import ModelError, Place
-from storm_lazy.language.expressions import rewritten
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import rewritten
 
 
 class Array(NamedTuple):

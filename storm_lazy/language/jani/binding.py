@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from storm_lazy.errors import ModelError, UnsupportedError
 from storm_lazy.language.declarations import MAX_EXPRESSION_SIZE
-from storm_lazy.language.expressions import FALSE, TRUE, all_of, any_of, folded, make
 from storm_lazy.language.faults import where_reached
 from storm_lazy.language.jani.arrays import unchecked
 from storm_lazy.language.jani.translator import too_large
 from storm_lazy.language.program import Flaw
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, TRUE, all_of, any_of, folded, make
 from storm_lazy.language.types import expect, type_of
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from math import prod
 from typing import NamedTuple, TypeAlias
 
 from storm_lazy.errors import Place
-from storm_lazy.language.expressions import TRUE, any_of, make, total
 from storm_lazy.language.jani.binding import Binder
 from storm_lazy.language.jani.steps import Branch, Draft, Step, Steps, check_count, times, together
 from storm_lazy.language.jani.store import Store
 from storm_lazy.language.program import Edge, Flaw, Group, RewardItem
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import TRUE, any_of, make, total
 
 #: Up to this many combinations, edges are multiplied out even if one automaton only broadcasts to the others.
 _FEW = 512

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from storm_lazy.errors import ModelError, Place
 from storm_lazy.language.declarations import reading_model
-from storm_lazy.language.expressions import TRUE, all_of, any_of, make, total
 from storm_lazy.language.jani.arrays import Write
 from storm_lazy.language.jani.binding import Binder
 from storm_lazy.language.jani.document import JsonObject
@@ -16,6 +15,7 @@ from storm_lazy.language.jani.store import Store
 from storm_lazy.language.jani.translator import Namespace
 from storm_lazy.language.program import SUM_TOLERANCE, Flaw, Program, RewardItem, RewardStructure
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import TRUE, all_of, any_of, make, total
 from storm_lazy.options import Arithmetic
 from storm_lazy.support.limits import deep_recursion
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from storm_lazy.errors import UnsupportedError
-from storm_lazy.language.expressions import any_of, number_node
 from storm_lazy.language.jani.binding import Binder, is_false
 from storm_lazy.language.jani.translator import Selection
 from storm_lazy.language.spans import Spans
 from storm_lazy.language.syntax import RELATIONS, Node
+from storm_lazy.language.trees import any_of, number_node
 
 MAX_VALUES = 10_000
 _ROUNDINGS: dict[str, Callable[[Fraction], int]] = {"trc": math.trunc, "floor": math.floor, "ceil": math.ceil}

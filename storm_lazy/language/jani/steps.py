@@ -11,13 +11,13 @@ from math import prod
 from typing import NamedTuple
 
 from storm_lazy.errors import Place, UnsupportedError
-from storm_lazy.language.expressions import TRUE, all_of, any_of, make, total
 from storm_lazy.language.jani.arrays import Write
 from storm_lazy.language.jani.binding import Binder, is_false, pruned
 from storm_lazy.language.jani.selections import selectable
 from storm_lazy.language.jani.store import Store
 from storm_lazy.language.program import Destination, Edge, Flaw
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import TRUE, all_of, any_of, make, total
 
 #: The destinations that one edge, or one vector of the system, may expand to.
 MAX_DESTINATIONS = 100_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from storm_lazy.errors import ModelError, UnsupportedError
 from storm_lazy.language.declarations import Declarations
-from storm_lazy.language.expressions import evaluate, make, rewritten
+from storm_lazy.language.expressions import evaluate
 from storm_lazy.language.jani.arrays import (
     Array,
     Value,
@@ -28,6 +28,7 @@ from storm_lazy.language.program import Variable
 from storm_lazy.language.scope import Scope
 from storm_lazy.language.spans import Spans, domain
 from storm_lazy.language.syntax import Definition, Node
+from storm_lazy.language.trees import make, rewritten
 from storm_lazy.options import Arithmetic
 
 #: The valuations of the variables in the operand of sin or cos.

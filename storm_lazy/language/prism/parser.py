@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import Any
 
 from storm_lazy.errors import ModelError, Place, ReadingWarning, UnsupportedError
-from storm_lazy.language.expressions import rewritten
 from storm_lazy.language.grouping import power_warning
 from storm_lazy.language.lalr import Token, UnexpectedToken
 from storm_lazy.language.parser import Builder
@@ -19,6 +18,7 @@ from storm_lazy.language.prism.syntax import ModelText, Name, Process, Shape, Sl
 from storm_lazy.language.prism.tokens import NUMBER, OTHER_TYPES, SPACE, WORD, Scanner
 from storm_lazy.language.syntax import Definition, Node
 from storm_lazy.language.tables import parser_for
+from storm_lazy.language.trees import rewritten
 
 _ACTION = re.compile(rf"\[{SPACE}({WORD}|){SPACE}\]|<{SPACE}({WORD}|){SPACE}>", re.DOTALL)
 _NUMBERS = re.compile(rf"(?<![A-Za-z_0-9])({NUMBER})")

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from storm_lazy.errors import ModelError, Place
 from storm_lazy.language.declarations import Declarations, reading_model
-from storm_lazy.language.expressions import TRUE, rewritten
 from storm_lazy.language.printer import show
 from storm_lazy.language.prism.composition import compose
 from storm_lazy.language.prism.parser import expression_of, parse_model
@@ -14,6 +13,7 @@ from storm_lazy.language.prism.tokens import MODEL_TYPES
 from storm_lazy.language.program import Destination, Edge, Program, RewardItem, RewardStructure, Variable
 from storm_lazy.language.scope import suggestion
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import TRUE, rewritten
 from storm_lazy.options import Arithmetic
 from storm_lazy.support.files import read_text
 from storm_lazy.support.garbage import building_trees

@@ -7,8 +7,8 @@ from typing import Any
 
 from storm_lazy import __version__
 from storm_lazy.errors import InputError
-from storm_lazy.language.expressions import FALSE, TRUE
 from storm_lazy.language.syntax import Node
+from storm_lazy.language.trees import FALSE, TRUE
 from storm_lazy.support.files import scratch_file
 from storm_lazy.translation.spot_bridge import read_hoa
 
